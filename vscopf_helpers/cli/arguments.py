@@ -1,0 +1,82 @@
+"""The command line's arguments."""
+
+import argparse
+from typing import NoReturn
+
+from .. import __version__
+from ..errors import InputError
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def threshold(text: str) -> str | float:
+    return text if text in ("auto", "none") else float(text)
+
+
+def parser() -> Parser:
+    root = Parser(prog="vscopf", description="Voltage stability-constrained optimal power flow.")
+    root.add_argument("--version", action="version", version=__version__)
+    commands = root.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> Parser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    solve = command("solve", "the cheapest dispatch that is stable enough")
+    assess = command("assess", "how far a case is from collapse, at its own set points")
+    largest = command("max-threshold", "the largest attainable C-index threshold")
+    cases = command("cases", "the cases that are known by name")
+    reproduce = command("reproduce", "run the notebooks and regenerate their tables and figures")
+
+    for each in (solve, assess, largest):
+        each.add_argument("case", help="a case's name or file")
+    solve.add_argument(
+        "--threshold",
+        type=threshold,
+        default="auto",
+        metavar="T|auto|none",
+        help="the least C-index; auto (default) is the largest attainable, rounded down to two "
+        "decimals; none is the plain OPF",
+    )
+    solve.add_argument("--model", choices=["ac", "socp"], default="ac", help="default: ac")
+    solve.add_argument(
+        "--rows",
+        choices=["exact", "dense", "sparse"],
+        default="exact",
+        help="exact (default) gives the dense model's answer from a few of its rows",
+    )
+    solve.add_argument(
+        "--gamma", type=float, default=0.98, help="share of each row that sparse rows keep (0.98)"
+    )
+    for each in (solve, largest):
+        each.add_argument(
+            "--line-limits",
+            choices=["apparent", "real", "current"],
+            action="append",
+            help="hold this flow within the ratings; may be repeated",
+        )
+        each.add_argument("--solver", help="another solver, by its name in Pyomo or CVXPY")
+    for each in (solve, assess):
+        each.add_argument(
+            "--q-limits", action="store_true", help="enforce reactive limits in the loading margin"
+        )
+    for each in (solve, assess, largest, cases):
+        each.add_argument("--json", action="store_true", help="print one JSON object")
+
+    reproduce.add_argument("notebooks", nargs="*", help="names or numbers; default: all")
+    reproduce.add_argument("--quick", action="store_true", help="small cases, into quick/")
+    reproduce.add_argument(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        dest="parameters",
+        metavar=("NAME", "VALUE"),
+        help="set a notebook parameter; VALUE is read as YAML",
+    )
+    reproduce.add_argument("--out", metavar="DIR", help="default: the checkout, or this folder")
+    reproduce.add_argument("--jobs", type=int, metavar="N", help="processes; default: every core")
+    reproduce.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster")
+    return root

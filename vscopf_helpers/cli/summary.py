@@ -1,0 +1,48 @@
+"""A report as text for people."""
+
+from typing import Any
+
+LINES = {
+    "cost": ("Cost", "{:,.2f} $/h"),
+    "threshold": ("Threshold", "{:.6g}"),
+    "upper_bound": ("Upper bound (SOCP)", "{:.6g}"),
+    "c_index_min": ("Smallest C-index", "{:.4f}"),
+    "weakest_bus": ("Weakest bus", "{}"),
+    "sigma_min": ("Smallest singular value", "{:.4f}"),
+    "loading_margin": ("Loading margin", "{:.4f} (1 is none left)"),
+    "vm_min": ("Lowest voltage", "{:.4f} p.u."),
+    "load_mw": ("Load", "{:,.2f} MW"),
+    "solve_seconds": ("Solved in", "{:.2f} s"),
+}
+TABLES = {
+    "binding": "Binding stability rows (price in $/h per unit of threshold)",
+    "weak_buses": "Weakest buses by C-index",
+    "events": "Reactive limits reached",
+}
+ROWS_SHOWN = 10
+
+
+def summary(report: dict[str, Any]) -> str:
+    if "cases" in report:
+        return "\n".join(report["cases"])
+    if "case" not in report:
+        return ""
+    lines = [f"{report['case']}: {report['status']} ({report['message']})"]
+    for key, (label, pattern) in LINES.items():
+        if report.get(key) is not None:
+            lines.append(f"  {label:<25}{pattern.format(report[key])}")
+    for key, title in TABLES.items():
+        if rows := report.get(key):
+            lines += ["", title, *_table(rows[:ROWS_SHOWN])]
+            if len(rows) > ROWS_SHOWN:
+                lines.append(f"  and {len(rows) - ROWS_SHOWN} more; --json lists them all")
+    return "\n".join(lines)
+
+
+def _table(rows: list[dict[str, Any]]) -> list[str]:
+    def text(value: Any) -> str:
+        return "" if value is None else f"{value:.5g}" if isinstance(value, float) else str(value)
+
+    cells = [list(rows[0]), *([text(value) for value in row.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in cells]

@@ -1,0 +1,22 @@
+"""The errors that the package raises on purpose."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, a case or an argument is at fault; the message says where and why."""
+
+
+class NotSolvedError(RuntimeError):
+    """Numbers were asked of a computation that did not succeed."""
+
+    def __init__(self, message: str, status: str = "not_converged") -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, for a one-line message."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

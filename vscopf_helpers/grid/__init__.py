@@ -1,0 +1,1 @@
+"""Cases: their tables, admittances, readers and writers."""

@@ -1,0 +1,1 @@
+"""Optimal power flow with a stability constraint, in AC and SOCP form."""

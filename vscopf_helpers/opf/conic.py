@@ -1,0 +1,50 @@
+"""Run a CVXPY problem through a conic solver, and say truthfully how that ended."""
+
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..errors import InputError
+
+ACCURACY = 5e-7  # relative, in the objective
+STATUS = {
+    cp.OPTIMAL: "optimal",
+    cp.INFEASIBLE: "infeasible",
+    cp.UNBOUNDED: "unbounded",
+    cp.USER_LIMIT: "iteration_limit",
+}
+
+
+def run(problem: cp.Problem, name: str | None) -> str:
+    """Solve, and return the status."""
+    name = (name or "CLARABEL").upper()
+    try:
+        data, chain, inverse = problem.get_problem_data(name, solver_opts={})
+    except cp.SolverError:
+        raise InputError(
+            f"CVXPY has no conic solver {name!r} here; try `pip install {name.lower()}`"
+        ) from None
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            raw = chain.solve_via_data(problem, data)
+            problem.unpack_results(raw, chain, inverse)
+    except cp.SolverError:
+        return "solver_error"
+    status = STATUS.get(problem.status, "inaccurate")
+    if status == "optimal" and name == "CLARABEL" and _objective_error(data, raw) > ACCURACY:
+        return "inaccurate"
+    return status
+
+
+def _objective_error(data: dict[str, Any], raw: Any) -> float:
+    """How far the residuals may move the objective.
+
+    Clarabel tests them against the largest entries of the solution, and so can report success
+    while the objective is wrong in its fifth digit.
+    """
+    x, z, s = np.array(raw.x), np.array(raw.z), np.array(raw.s)
+    primal = data["A"] @ x + s - data["b"]
+    dual = data["A"].T @ z + data["c"] + (data["P"] @ x if "P" in data else 0)
+    return float(abs(dual) @ abs(x) + abs(primal) @ abs(z)) / max(abs(raw.obj_val), 1)

@@ -1,0 +1,54 @@
+"""Run a Pyomo model through an Ipopt-like solver, and say truthfully how that ended."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+import pyomo_pounce  # noqa: F401  (registers the default solver)
+from pyomo.common.errors import ApplicationError
+from pyomo.common.log import LoggingIntercept
+
+from ..errors import InputError
+
+# Options in the dialect that POUNCE and Ipopt share. "Acceptable" is not good enough.
+ALWAYS = {"acceptable_iter": 0, "print_level": 0}
+WARM = {
+    "warm_start_init_point": "yes",
+    "mu_strategy": "adaptive",
+    "mu_init": 1e-4,
+    "warm_start_bound_push": 1e-4,
+    "warm_start_slack_bound_push": 1e-4,
+    "warm_start_mult_bound_push": 1e-4,
+    "max_iter": 100,
+}
+COLD = [{"mu_strategy": "adaptive", "max_iter": 300}, {"mu_strategy": "monotone", "max_iter": 600}]
+STATUS = {"optimal": "inaccurate", "infeasible": "infeasible", "maxIterations": "iteration_limit"}
+
+
+def add_multipliers(m: pyo.ConcreteModel) -> None:
+    """Let the multipliers come back from the solver, and go out again for a warm start."""
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)
+    for side in "LU":
+        m.add_component(f"ipopt_z{side}_out", pyo.Suffix(direction=pyo.Suffix.IMPORT))
+        m.add_component(f"ipopt_z{side}_in", pyo.Suffix(direction=pyo.Suffix.EXPORT))
+
+
+def run(m: pyo.ConcreteModel, name: str | None, options: dict[str, Any]) -> str:
+    """Solve, and return the status. The model takes the solver's values only if "optimal"."""
+    name = name or "pounce"
+    with LoggingIntercept(module="pyomo"):
+        solver = pyo.SolverFactory(name)
+        if not solver.available(exception_flag=False):
+            hint = "conda install -c conda-forge ipopt" if name == "ipopt" else "put it on PATH"
+            raise InputError(f"Pyomo finds no solver named {name!r}: {hint}")
+        options = ALWAYS | options if name in ("pounce", "ipopt") else {}
+        try:
+            results = solver.solve(m, options=options, load_solutions=False)
+        except ApplicationError:
+            return "solver_error"
+    ending = str(results.solver.termination_condition)
+    if ending != "optimal" or getattr(results.solver, "id", 0):
+        return STATUS.get(ending, "solver_error")
+    m.solutions.load_from(results)
+    m.ipopt_zL_in.update(m.ipopt_zL_out)
+    m.ipopt_zU_in.update(m.ipopt_zU_out)
+    return "optimal"

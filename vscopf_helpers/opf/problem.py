@@ -1,0 +1,126 @@
+"""What the AC and SOCP models share: the problem that they are given and the answer they return."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+
+from ..errors import InputError
+from ..grid.case import dispatchable_loads
+from ..grid.costs import Cost, read_costs
+from ..grid.network import Network
+from ..stability.c_index import CIndex
+from ..stability.power_flow import dc_angles
+
+LINE_LIMITS = ("apparent", "real", "current")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A network with the options that shape its OPF. `extend` edits each model once it is built."""
+
+    net: Network
+    line_limits: tuple[str, ...] = ()
+    solver: str | None = None
+    extend: Callable[[Any], None] | None = None
+
+    def __post_init__(self) -> None:
+        for kind in self.line_limits:
+            if kind not in LINE_LIMITS:
+                raise InputError(f"line limits are {', '.join(LINE_LIMITS)}; not {kind!r}")
+
+    @cached_property
+    def costs(self) -> dict[str, Cost]:
+        return read_costs(self.net)
+
+    @cached_property
+    def index(self) -> CIndex:
+        return CIndex(self.net)
+
+    def cost(self, generation: np.ndarray) -> float:
+        return float(self.costs["p"](generation.real).sum() + self.costs["q"](generation.imag).sum())
+
+    @cached_property
+    def demand(self) -> float:
+        """The size of the grid in per-unit power, for scaling; never zero."""
+        net = self.net
+        flexible = -net.limits("p")[0][dispatchable_loads(net.generators)]
+        return float(abs(net.load).sum() + flexible[np.isfinite(flexible)].sum()) or 1.0
+
+    @cached_property
+    def price(self) -> float:
+        """A typical marginal cost. Objectives are divided by it, so their gradients are near 1."""
+        p, cost = self.start.generation.real, self.costs["p"]
+        marginal = abs(cost(p + 1e-4) - cost(p)) / 1e-4
+        return float(np.average(marginal, weights=abs(p) + 1e-6)) or 1.0
+
+    @cached_property
+    def power_factors(self) -> dict[int, float]:
+        """Q / P of each dispatchable load, which its limits set, as in MATPOWER."""
+        units, ratios = self.net.generators, {}
+        for g in np.flatnonzero(dispatchable_loads(units)):
+            unit = units.iloc[g]
+            if unit.qmin != 0 and unit.qmax != 0 or np.isinf(unit.qmin + unit.qmax):
+                continue  # its limits state no power factor, so Q is free within them
+            ratios[int(g)] = float((unit.qmin + unit.qmax) / unit.pmin)
+        return ratios
+
+    @cached_property
+    def start(self) -> "Solution":
+        """A balanced guess. Interior-point solvers do far better from it than from the file's."""
+        net, large = self.net, self.demand
+        low, high = (np.clip(limit, -large, large) for limit in net.limits("p"))
+        share = (1.02 * net.load.real.sum() - low.sum()) / max((high - low).sum(), 1e-9)
+        p = np.clip(low + np.clip(share, 0, 1) * (high - low), *net.limits("p"))
+        q = np.clip(np.clip(net.limits("q"), -1, 1).mean(axis=0), *net.limits("q"))
+        va = dc_angles(net, net.at_buses(p) - net.load.real)
+        return Solution("start", _smooth_magnitudes(net), va, p + 1j * q)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A solver's answer in per unit and radians; its numbers count only if it is "optimal".
+
+    `surplus` is what was added to every threshold, when that was being maximised. `prices` are the
+    marginal costs of P + jQ at each bus, and `row_prices` those of each stability row's threshold.
+    """
+
+    status: str
+    vm: np.ndarray = field(default_factory=lambda: np.empty(0))
+    va: np.ndarray = field(default_factory=lambda: np.empty(0))
+    generation: np.ndarray = field(default_factory=lambda: np.empty(0))
+    surplus: float = 0.0
+    prices: np.ndarray | None = None
+    row_prices: dict[int, float] = field(default_factory=dict)
+    flows: tuple[np.ndarray, np.ndarray] | None = None
+    note: str = ""
+
+    @property
+    def V(self) -> np.ndarray:
+        return self.vm * np.exp(1j * self.va)
+
+
+class Model(Protocol):
+    """What row generation needs of a model."""
+
+    problem: Problem
+    rows: list[int]
+
+    def add_stability_rows(self, rows: np.ndarray, A: sp.csr_array, threshold: np.ndarray) -> None:
+        """|V_i| - sum_j A_ij / |V_j| >= threshold_i + surplus, for i in `rows`."""
+
+    def solve(self) -> Solution: ...
+
+
+def _smooth_magnitudes(net: Network) -> np.ndarray:
+    """Magnitudes near the middle of their limits that drive little current through any branch."""
+    low, high = net.buses.vmin.to_numpy(), net.buses.vmax.to_numpy()
+    middle = (np.clip(0.5, low, high) + np.clip(1.5, low, high)) / 2
+    drop = net.incidence(net.from_bus) / abs(net.tap) - net.incidence(net.to_bus)
+    stiffness = drop @ sp.diags_array(1 / abs(net.impedance)) @ drop.T
+    pull = 10 * sp.eye_array(net.size)
+    return np.clip(spsolve(sp.csc_array(stiffness + pull), pull @ middle), low, high)

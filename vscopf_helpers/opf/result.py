@@ -1,0 +1,129 @@
+"""The outcome of an optimisation, in the file's bus numbers, MW, MVAr and degrees."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import NotSolvedError
+from ..grid.case import Case
+from .problem import Problem, Solution
+
+
+@dataclass(eq=False)
+class Result:
+    """A dispatch, if `status` is "optimal".
+
+    Otherwise `message` says why not, every number is None, and the tables raise `NotSolvedError`.
+    """
+
+    status: str
+    message: str
+    model: str
+    threshold: Any
+    solve_seconds: float
+    warnings: list[str]
+    _problem: Problem = field(repr=False)
+    _solution: Solution = field(repr=False)
+
+    def __repr__(self) -> str:
+        outcome = self.message if self.cost is None else f"{self.cost:,.2f} $/h"
+        return f"<Result {self._problem.net.case.name}, {self.model}: {self.status}, {outcome}>"
+
+    @property
+    def cost(self) -> float | None:
+        return self._problem.cost(self._solution.generation) if self.status == "optimal" else None
+
+    @property
+    def c_index_min(self) -> float | None:
+        return self._weakest[1]
+
+    @property
+    def weakest_bus(self) -> int | None:
+        return self._weakest[0]
+
+    @cached_property
+    def _weakest(self) -> tuple[int | None, float | None]:
+        if self.status != "optimal" or not self._problem.index.size:
+            return None, None
+        net, (rows, values) = self._problem.net, self._problem.index.weakest(self._solution.vm)
+        return int(net.buses.index[net.load_buses[rows[0]]]), float(values[0])
+
+    @property
+    def _solved(self) -> Solution:
+        if self.status != "optimal":
+            raise NotSolvedError(f"there is no dispatch: {self.message}", self.status)
+        return self._solution
+
+    @cached_property
+    def case(self) -> Case:
+        """The case with this dispatch as its set points and voltages."""
+        solution, net = self._solved, self._problem.net
+        case, power = net.case.copy(), solution.generation * net.base
+        case.buses.loc[net.buses.index, ["vm", "va"]] = np.c_[solution.vm, np.degrees(solution.va)]
+        set_points = np.c_[power.real, power.imag, solution.vm[net.generator_bus]]
+        case.generators.loc[net.generators.index, ["pg", "qg", "vg"]] = set_points
+        return case
+
+    @cached_property
+    def buses(self) -> pd.DataFrame:
+        """Voltages, loads and C-indices, with prices in $/MWh, $/MVArh and $/h per unit of C-index."""
+        solution, net = self._solved, self._problem.net
+        prices = np.full(net.size, complex(np.nan, np.nan)) if solution.prices is None else solution.prices
+        table = pd.DataFrame(
+            {
+                "vm_pu": solution.vm,
+                "va_degree": np.degrees(solution.va),
+                "load_mw": net.buses.pd,
+                "load_mvar": net.buses.qd,
+                "price_p": prices.real / net.base,
+                "price_q": prices.imag / net.base,
+            }
+        )
+        loads = net.buses.index[net.load_buses]
+        table["c_index"] = pd.Series(self._problem.index.values(solution.vm), loads)
+        table["stability_price"] = self.binding.price.reindex(loads, fill_value=0.0)
+        return table
+
+    @cached_property
+    def binding(self) -> pd.DataFrame:
+        """The buses whose stability row binds, with what one more unit of its threshold costs."""
+        solution, problem = self._solved, self._problem
+        # An interior-point solver leaves every slack row a price that is small but not zero.
+        noise = max(1e-5 * problem.price * problem.demand, 1e-4 * sum(solution.row_prices.values()))
+        rows = np.array([i for i, price in solution.row_prices.items() if price > noise], int)
+        table = pd.DataFrame(
+            {
+                "c_index": problem.index.values(solution.vm, rows),
+                "price": np.array([solution.row_prices[i] for i in rows]),
+            },
+            problem.net.buses.index[problem.net.load_buses[rows]],
+        )
+        return table.sort_values("price", ascending=False)
+
+    @cached_property
+    def generators(self) -> pd.DataFrame:
+        solution, net, costs = self._solved, self._problem.net, self._problem.costs
+        p, q = solution.generation.real, solution.generation.imag
+        return net.generators[["bus"]].assign(
+            p_mw=p * net.base,
+            q_mvar=q * net.base,
+            vm_pu=solution.vm[net.generator_bus],
+            cost=costs["p"](p) + costs["q"](q),
+        )
+
+    @cached_property
+    def branches(self) -> pd.DataFrame:
+        solution, net = self._solved, self._problem.net
+        at_from, at_to = solution.flows or net.flows(solution.V)
+        rating = np.where(np.isfinite(net.rating), net.rating, np.nan)
+        return net.branches[["from_bus", "to_bus"]].assign(
+            p_from_mw=at_from.real * net.base,
+            q_from_mvar=at_from.imag * net.base,
+            p_to_mw=at_to.real * net.base,
+            q_to_mvar=at_to.imag * net.base,
+            rating_mva=rating * net.base,
+            loading_percent=100 * np.maximum(abs(at_from), abs(at_to)) / rating,
+        )

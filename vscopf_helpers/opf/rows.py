@@ -1,0 +1,79 @@
+"""Three ways to give a model the stability constraint: exact, dense and sparse rows."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import InputError
+from .problem import Model, Problem, Solution
+
+MAX_LOAD_BUSES = {"exact": np.inf, "dense": 3000, "sparse": 5000}
+FIRST_ROWS = 8
+TOLERANCE = 1e-7  # by which a row that the model lacks may be violated
+NEARLY_BINDING = 0.01
+
+
+def check_rows(problem: Problem, rows: str, gamma: float) -> None:
+    if rows not in MAX_LOAD_BUSES:
+        raise InputError(f"rows must be exact, dense or sparse, not {rows!r}")
+    if not 0 <= gamma <= 1:
+        raise InputError(f"gamma must lie between 0 and 1, not {gamma}")
+    limit = MAX_LOAD_BUSES["dense" if rows == "sparse" and gamma == 1 else rows]
+    if (size := len(problem.net.load_buses)) > limit:
+        raise InputError(
+            f"{problem.net.case.label} has {size} load buses, and {rows} rows are limited to "
+            f"{limit}; exact rows give the dense model's answer at any size"
+        )
+
+
+def solve_exact(model: Model, threshold: np.ndarray) -> Solution:
+    """Row generation: solve with the worst few rows, check every bus, add the worst, repeat.
+
+    The model with some rows relaxes the dense one, so an optimum that satisfies them all is the
+    dense model's optimum.
+    """
+    index = model.problem.index
+    if not model.rows:
+        rows, _ = index.weakest(model.problem.start.vm, FIRST_ROWS, threshold)
+        _add(model, rows, threshold)
+    while (solution := model.solve()).status == "optimal":
+        level = threshold + solution.surplus
+        level[model.rows] = -np.inf
+        rows, slack = index.weakest(solution.vm, max(FIRST_ROWS, len(model.rows)), level)
+        if slack.min(initial=0) >= -TOLERANCE:
+            break
+        _add(model, rows[slack < NEARLY_BINDING], threshold)
+    return solution
+
+
+def solve_dense(model: Model, threshold: np.ndarray) -> Solution:
+    """The paper's constraint, with every row of A."""
+    _add(model, np.flatnonzero(np.isfinite(threshold)), threshold)
+    return model.solve()
+
+
+def solve_sparse(model: Model, threshold: np.ndarray, gamma: float) -> Solution:
+    """The paper's approximation: the entries left out count at the highest allowed voltage."""
+    net, index = model.problem.net, model.problem.index
+    vmax = net.buses.vmax.to_numpy()[net.load_buses].max()
+    for rows in index.blocks(np.flatnonzero(np.isfinite(threshold))):
+        A = index.rows(rows)
+        kept = sparsify(A, gamma)
+        left_out = (A - kept).sum(axis=1)
+        model.add_stability_rows(rows, sp.csr_array(kept), threshold[rows] + left_out / vmax)
+    return model.solve()
+
+
+def sparsify(A: np.ndarray, gamma: float) -> np.ndarray:
+    """Algorithm 1: keep each row's largest entries until they make up `gamma` of its sum."""
+    order = np.argsort(-A, axis=1, kind="stable")
+    ranked = np.take_along_axis(A, order, axis=1)
+    remaining = np.cumsum(ranked[:, ::-1], axis=1)[:, ::-1]
+    kept = np.zeros_like(A)
+    np.put_along_axis(kept, order, ranked * (remaining > (1 - gamma) * remaining[:, :1]), axis=1)
+    return kept
+
+
+def _add(model: Model, rows: np.ndarray, threshold: np.ndarray) -> None:
+    index = model.problem.index
+    for block in index.blocks(rows):
+        model.add_stability_rows(block, sp.csr_array(index.rows(block)), threshold[block])

@@ -1,0 +1,169 @@
+"""The SOCP relaxation in CVXPY, with the stability constraint in its conic form."""
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import InputError
+from . import conic
+from .angles import recover_angles
+from .lifting import Lifting
+from .problem import Problem, Solution
+
+HEADROOMS = (1.0, 0.1, 5.0, 0.01)  # scalings of the same problem, tried until one solves cleanly
+
+
+class Relaxation:
+    """The relaxed OPF: its variables and `constraints`, in per unit and in `net`'s order.
+
+    `c_ii` is |V_i|^2 for each bus; `c` + j`s` is conj(V_from) V_to for each branch.
+    """
+
+    def __init__(self, problem: Problem, headroom: float = HEADROOMS[0]) -> None:
+        self.problem, self.net = problem, problem.net
+        self.lifting = x = Lifting(self.net, problem.start.va, headroom)
+        self.c_ii = x.c_ii
+        self.c, self.s = x.product(x.V_to, x.V_from)
+        self.flows = x.product(x.V_from, x.I_from), x.product(x.V_to, x.I_to)
+        self.pg, self.qg = (cp.Variable(len(self.net.generators)) for _ in range(2))
+        self.balance = self._power_balance()
+        self.constraints = [*self.balance, *x.constraints(), *self._limits(), *self._line_limits()]
+
+    def cost(self) -> cp.Expression:
+        """In $/h."""
+        return self._cost("p", self.pg) + self._cost("q", self.qg)
+
+    def _power_balance(self) -> list[cp.Constraint]:
+        """Generation, less what shunts and branches take, meets the load."""
+        net, ((p_from, q_from), (p_to, q_to)) = self.net, self.flows
+        G, F, T = map(net.incidence, (net.generator_bus, net.from_bus, net.to_bus))
+        P = cp.multiply(net.shunt.real, self.c_ii) + F @ p_from + T @ p_to
+        Q = cp.multiply(-net.shunt.imag, self.c_ii) + F @ q_from + T @ q_to
+        return [P + net.load.real == G @ self.pg, Q + net.load.imag == G @ self.qg]
+
+    def _limits(self) -> list[cp.Constraint]:
+        net, ratios = self.net, self.problem.power_factors
+        vmin, vmax = net.buses.vmin.clip(lower=0).to_numpy(), net.buses.vmax.to_numpy()
+        return [
+            *within(self.c_ii, vmin**2, vmax**2),
+            *within(self.pg, *net.limits("p")),
+            *within(self.qg, *net.limits("q")),
+            *(self.qg[g] == ratio * self.pg[g] for g, ratio in ratios.items() if ratio),
+        ]
+
+    def _line_limits(self) -> list[cp.Constraint]:
+        """|S|, |P| or |I| within the rating at both ends; angle differences go with |S|."""
+        kinds, x, limits = self.problem.line_limits, self.lifting, []
+        rated = np.flatnonzero(np.isfinite(self.net.rating))
+        rating = self.net.rating[rated]
+        for (p, q), current in zip(self.flows, (x.I_from, x.I_to), strict=True):
+            if "apparent" in kinds and rated.size:
+                limits.append(cp.SOC(np.ones(len(rated)), cp.vstack([p[rated] / rating, q[rated] / rating])))
+            if "real" in kinds:
+                limits += within(p, -self.net.rating, self.net.rating)
+            if "current" in kinds and rated.size:
+                limits.append(x.product(current, current)[0][rated] / rating**2 <= 1)
+        low, high = self.net.angle_limits
+        # A wedge wider than a half plane is not convex; leaving it out keeps the lower bound.
+        if "apparent" in kinds and (k := np.flatnonzero(high - low <= np.pi)).size:
+            for angle, side in ((low[k], 1), (high[k], -1)):
+                sine = cp.multiply(np.cos(angle), self.s[k]) + cp.multiply(np.sin(angle), self.c[k])
+                limits.append(side * sine <= 0)
+        return limits
+
+    def _cost(self, quantity: str, output: cp.Variable) -> cp.Expression:
+        cost, price = self.problem.costs[quantity], self.problem.price
+        c = cost.coefficients
+        for faulty, what in ((c[:, 3:].any(axis=1), "of degree above 2"), (c[:, 2] < 0, "concave")):
+            if faulty.any():
+                raise InputError(
+                    f"{self.net.case.label}: the cost of generator "
+                    f"{self.net.generators.index[faulty][0]} is {what}, which the SOCP cannot "
+                    "represent; use the AC model"
+                )
+        total = c[:, 0].sum() + c[:, 1] @ output
+        if (curved := np.flatnonzero(c[:, 2])).size:
+            total += c[curved, 2] @ cp.square(output[curved])
+        for g, (slopes, intercepts) in cost.lines.items():
+            total += price * cp.max(slopes / price * output[g] + intercepts / price)
+        return total
+
+    def add_stability(
+        self, rows: np.ndarray, A: sp.csr_array, threshold: cp.Expression | np.ndarray
+    ) -> cp.Constraint:
+        """Proposition 1:  x_i - sum_j A_ij z_j >= t_i,  x_i^2 <= c_ii,  x_i z_i >= 1.
+
+        Only buses that occur in a row get an x, and only those with a load a z.
+        """
+        loaded = np.unique(A.indices)
+        used = np.union1d(rows, loaded)
+        x, c_ii = cp.Variable(len(used)), self.c_ii[self.net.load_buses[used]]
+        self.constraints.append(cp.SOC((c_ii + 1) / 2, cp.vstack([x, (c_ii - 1) / 2])))
+        index = x[np.searchsorted(used, rows)]
+        if loaded.size:
+            z, x_j, one = cp.Variable(len(loaded)), x[np.searchsorted(used, loaded)], np.ones(len(loaded))
+            self.constraints.append(cp.SOC((x_j + z) / 2, cp.vstack([one, (x_j - z) / 2])))
+            # The voltage floor implies this bound; without it a z that no binding row holds drifts.
+            vmin = self.net.buses.vmin.to_numpy()[self.net.load_buses[loaded]]
+            self.constraints.append(z <= 1.5 / np.maximum(vmin, 0.01))
+            index = index - A[:, loaded] @ z
+        self.constraints.append(index >= threshold)
+        return self.constraints[-1]
+
+
+class SocpModel:
+    """The relaxation with the stability rows gathered so far."""
+
+    def __init__(self, problem: Problem, maximise_surplus: bool = False) -> None:
+        self.problem, self.maximise_surplus = problem, maximise_surplus
+        self.rows: list[int] = []
+        self.A = sp.csr_array((0, len(problem.net.load_buses)))
+        self.threshold = np.empty(0)
+
+    def add_stability_rows(self, rows: np.ndarray, A: sp.csr_array, threshold: np.ndarray) -> None:
+        self.rows += rows.tolist()
+        self.A = sp.vstack([self.A, A], format="csr")
+        self.threshold = np.r_[self.threshold, threshold]
+
+    def solve(self) -> Solution:
+        for headroom in HEADROOMS:
+            solution = self._solve(Relaxation(self.problem, headroom))
+            if solution.status in ("optimal", "infeasible", "unbounded"):
+                break
+        return solution
+
+    def _solve(self, r: Relaxation) -> Solution:
+        problem, row_prices = self.problem, {}
+        surplus = cp.Variable() if self.maximise_surplus else cp.Constant(0)
+        objective = -problem.demand * surplus if self.maximise_surplus else r.cost() / problem.price
+        if self.rows:
+            rows = r.add_stability(np.array(self.rows), self.A, self.threshold + surplus)
+        if problem.extend:
+            problem.extend(r)
+        status = conic.run(cp.Problem(cp.Minimize(objective), r.constraints), problem.solver)
+        if status != "optimal":
+            return Solution(status)
+        if self.rows:
+            row_prices = dict(zip(self.rows, problem.price * rows.dual_value, strict=True))
+        (p_from, q_from), (p_to, q_to) = r.flows
+        return Solution(
+            status,
+            np.sqrt(np.maximum(r.c_ii.value, 0)),
+            recover_angles(problem.net, np.arctan2(r.s.value, r.c.value)),
+            r.pg.value + 1j * r.qg.value,
+            float(surplus.value),
+            problem.price * (r.balance[0].dual_value + 1j * r.balance[1].dual_value),
+            row_prices,
+            (p_from.value + 1j * q_from.value, p_to.value + 1j * q_to.value),
+        )
+
+
+def within(x: cp.Expression, low: np.ndarray, high: np.ndarray) -> list[cp.Constraint]:
+    """low <= x <= high, without the infinite limits, and as an equation where the two meet."""
+    fixed = low == high
+    above, below = np.isfinite(low) & ~fixed, np.isfinite(high) & ~fixed
+    return (
+        ([x[fixed] == low[fixed]] if fixed.any() else [])
+        + ([x[above] >= low[above]] if above.any() else [])
+        + ([x[below] <= high[below]] if below.any() else [])
+    )

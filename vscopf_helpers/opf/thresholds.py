@@ -1,0 +1,95 @@
+"""Thresholds as users state them, and the largest one that a grid can attain."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listing
+from ..grid.network import Network
+from .ac import AcModel
+from .problem import Problem, Solution
+from .rows import solve_exact
+from .verification import checked
+
+# Maximising t alone is flat in most variables, and solvers stall on it. Cost, at this weight,
+# settles them and lowers t by about 1e-6. The heavier weights are a way in when that fails.
+COST_WEIGHT = 1e-5
+HEAVIER_WEIGHTS = (1e-1, 1e-2, 1e-3, 1e-4)
+
+
+@dataclass(frozen=True)
+class MaxThreshold:
+    """The largest `threshold` that a checked AC solution attains, and the SOCP's `upper_bound`."""
+
+    status: str
+    message: str
+    threshold: float | None
+    upper_bound: float | None
+    solve_seconds: float
+    warnings: list[str]
+
+
+def per_load_bus(net: Network, threshold: Any) -> np.ndarray:
+    """One threshold for each load bus, -inf where there is none.
+
+    Takes a number, a mapping from bus numbers, or a sequence over the load buses or over all buses.
+    """
+    buses = net.buses.index[net.load_buses]
+    try:
+        if isinstance(threshold, Mapping | pd.Series):
+            given = pd.Series(threshold, dtype=float)
+            if len(others := given.dropna().index.difference(buses)):
+                raise InputError(f"thresholds are for load buses, and {listing(others)} is none")
+            values = given.reindex(buses, fill_value=-np.inf).to_numpy()
+        else:
+            values = np.asarray(threshold, dtype=float)
+    except (TypeError, ValueError) as error:
+        cause = f"threshold must be 'auto', None, a number or per-bus numbers, not {threshold!r:.40}"
+        raise error if isinstance(error, InputError) else InputError(cause) from None
+    if values.shape == (len(net.case.buses),):
+        values = values[net.case.buses.index.get_indexer(buses)]
+    if values.shape not in ((), buses.shape):
+        raise InputError(f"{values.size} thresholds were given for {len(buses)} load buses")
+    if not (values < np.inf).all() or not (values.shape or np.isfinite(values)):
+        raise InputError("a threshold is NaN or infinite")
+    return np.broadcast_to(values, buses.shape).copy()
+
+
+def round_down(threshold: float) -> float:
+    """The paper's choice: the largest threshold, rounded down to two decimals."""
+    return math.floor(100 * threshold) / 100
+
+
+def raise_thresholds(problem: Problem, threshold: np.ndarray | None = None) -> Solution:
+    """The checked AC solution with the largest `surplus` over `threshold` (by default, zero)."""
+    threshold = np.zeros(problem.index.size) if threshold is None else threshold
+    model = AcModel(problem)
+
+    def attempt(cost_weight: float) -> Solution:
+        model.maximise_surplus(cost_weight)
+        solution = checked(problem, solve_exact(model, threshold))
+        if solution.status != "optimal":
+            return solution
+        return replace(solution, surplus=float(problem.index.weakest(solution.vm, 1, threshold)[1][0]))
+
+    best = attempt(COST_WEIGHT)
+    if best.status in ("optimal", "infeasible"):
+        return best
+    for weight in (*HEAVIER_WEIGHTS, COST_WEIGHT):
+        if (solution := attempt(weight)).status != "optimal":
+            break
+        stalled = "the search stalled early: a larger threshold may be attainable"
+        best = replace(solution, note=stalled if weight > COST_WEIGHT else "")
+    return best
+
+
+def relaxed_bound(problem: Problem) -> Solution:
+    """The SOCP solution with the largest threshold, which no AC solution can exceed."""
+    from .socp import SocpModel  # CVXPY takes a second to import
+
+    model = SocpModel(replace(problem, solver=None, extend=None), maximise_surplus=True)
+    return solve_exact(model, np.zeros(problem.index.size))

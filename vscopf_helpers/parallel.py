@@ -1,0 +1,56 @@
+"""Independent jobs in this process, in local processes or on a Dask cluster, behind one call."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, as_completed
+from contextlib import contextmanager
+from typing import Any
+
+from .errors import InputError
+
+THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "RAYON")
+
+
+def completed(
+    function: Callable[..., Any], tasks: Sequence[tuple], jobs: int = 1, scheduler: str | None = None
+) -> Iterator[tuple[int, Any]]:
+    """(position, function(*task)) as each task ends. `jobs` of 0 uses every core.
+
+    Tasks and results travel by value, so workers need no shared disk.
+    """
+    if jobs < 0:
+        raise InputError(f"jobs must be 0 (every core) or more, not {jobs}")
+    workers = min(jobs or os.cpu_count() or 1, len(tasks))
+    if not tasks or (workers == 1 and not scheduler):
+        yield from enumerate(function(*task) for task in tasks)
+        return
+    with _cluster(scheduler) if scheduler else _processes(workers) as executor:
+        futures = {executor.submit(function, *task): k for k, task in enumerate(tasks)}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+
+
+@contextmanager
+def _processes(workers: int) -> Iterator[Executor]:
+    from loky import ProcessPoolExecutor  # unlike the standard pool, it needs no __main__ guard
+
+    one_thread = {f"{library}_NUM_THREADS": "1" for library in THREAD_VARIABLES}
+    executor = ProcessPoolExecutor(workers, env=one_thread)
+    try:
+        yield executor
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a Dask scheduler needs an extra: `pip install distributed`") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)

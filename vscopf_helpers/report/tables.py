@@ -1,0 +1,111 @@
+"""One table as CSV, booktabs LaTeX and Markdown."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..studies.notebooks import TABLE_MARK
+
+LATEX_ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+}
+# Column: its heading, its number format and, if it has symbols, its heading in LaTeX.
+COLUMNS = {
+    "ac_cost": ("AC cost ($/h)", ".2f"),
+    "socp_cost": ("SOCP cost ($/h)", ".2f"),
+    "gap": ("OG (%)", ".2f"),
+    "threshold": ("t", ".4g", r"$\underline{t}$"),
+    "c_index_min": ("Least C-index", ".4f", r"$\min_i C_i$"),
+    "loading_gain": ("Δλ (%)", ".2f", r"$\Delta\lambda_{\max}$ (\%)"),
+    "sigma_gain": ("Δσ (%)", ".2f", r"$\Delta\sigma_{\min}$ (\%)"),
+    "ds": ("DS (%)", ".2f"),
+}
+
+
+@dataclass
+class Table:
+    """A frame with its caption. `columns` adds to the headings and formats in `COLUMNS`."""
+
+    frame: pd.DataFrame
+    caption: str
+    columns: dict[str, tuple[str, ...]]
+
+    def _column(self, name: str) -> tuple[str, str, str]:
+        plain = name.replace("_", " ").capitalize(), ".4g"
+        heading, number, *latex = self.columns.get(name) or COLUMNS.get(name, plain)
+        return heading, number, latex[0] if latex else latex_text(heading)
+
+    def _cells(self) -> tuple[list[list[str]], list[bool]]:
+        """The rows as text, and whether each column is one of numbers."""
+        formats = [self._column(name)[1] for name in self.frame]
+        rows = [list(map(_cell, row, formats)) for row in self.frame.itertuples(index=False)]
+        return rows, [pd.api.types.is_numeric_dtype(kind) for kind in self.frame.dtypes]
+
+    def markdown(self, escape: bool = True) -> str:
+        rows, numeric = self._cells()
+        rows = [[self._column(name)[0] for name in self.frame], *rows]
+        rows = [list(map(markdown_text, row)) for row in rows] if escape else rows
+        widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+        layout = list(zip(widths, numeric, strict=True))
+        rows.insert(1, ["-" * (width - 1) + (":" if right else "-") for width, right in layout])
+        pattern = "| " + " | ".join(f"{{:{'>' if right else '<'}{w}}}" for w, right in layout) + " |"
+        caption = markdown_text(self.caption) if escape else self.caption
+        return "\n".join([caption, "", *(pattern.format(*row) for row in rows), ""])
+
+    def latex(self) -> str:
+        """A tabular for `\\input`; it needs the booktabs package."""
+        rows, numeric = self._cells()
+        body = [
+            [f"${c}$" if right and c[-1:].isdigit() else latex_text(c) for c, right in zip(row, numeric, strict=True)]
+            for row in rows
+        ]
+        lines = [
+            "% " + " ".join(self.caption.split()),
+            r"\begin{tabular}{" + "".join("r" if right else "l" for right in numeric) + "}",
+            r"\toprule",
+            " & ".join(self._column(name)[2] for name in self.frame) + r" \\",
+            r"\midrule",
+            *(" & ".join(row) + r" \\" for row in body),
+            r"\bottomrule",
+            r"\end{tabular}",
+        ]
+        return "\n".join(lines) + "\n"
+
+    def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
+        data = {"text/markdown": self.markdown(), "text/plain": self.markdown(escape=False)}
+        return data, {TABLE_MARK: {}}
+
+
+def beside(ours: pd.DataFrame, paper: pd.DataFrame) -> pd.DataFrame:
+    """Each case's row, followed by the published one where there is one."""
+    rows = []
+    for row in ours.to_dict("records"):
+        rows.append({"case": row["case"], "source": "ours"} | row)
+        if row["case"] in paper.index:
+            rows.append({"case": row["case"], "source": "paper", **paper.loc[row["case"]]})
+    return pd.DataFrame(rows, columns=["case", "source", *ours.columns.drop("case")])
+
+
+def latex_text(text: str) -> str:
+    return "".join(LATEX_ESCAPES.get(character, character) for character in text)
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*|<>\[\]$&]|(?<![^\W_])_|_(?![^\W_])", lambda m: "\\" + m[0], text)
+
+
+def _cell(value: Any, number_format: str) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, str | bool):
+        return " ".join(str(value).split())
+    return str(value) if isinstance(value, int) else format(value, "z" + number_format)

@@ -1,0 +1,1 @@
+"""How far an operating point is from collapse: indices, Jacobians, continuation."""

@@ -1,0 +1,101 @@
+"""The C-index, C_i = |V_i| - sum_j A_ij / |V_j| with A_ij = |Z_ij S_j| and Z = Y_LL^-1."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu, spsolve_triangular
+
+from ..errors import InputError
+from ..grid.network import Network
+
+BLOCK = 64  # rows of Z held at a time
+
+
+class CIndex:
+    """The C-indices of a network, from the sparse factors of Y_LL.
+
+    Rows and results are numbered like `net.load_buses`; `vm` is always over all buses.
+    """
+
+    def __init__(self, net: Network) -> None:
+        self.buses = net.load_buses
+        self.size = len(self.buses)
+        self.load = np.abs(net.load[self.buses])
+        if self.size:
+            self._factorise(net)
+
+    def _factorise(self, net: Network) -> None:
+        Y_LL = net.Y[self.buses][:, self.buses].tocsc()
+        try:
+            # A symmetric ordering with diagonal pivots keeps `lower_bound` tight.
+            self.lu = splu(
+                Y_LL, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, options={"SymmetricMode": True}
+            )
+            singular = abs(self.lu.U.diagonal()).min() < 1e-14 * abs(net.y_tt).max()
+        except RuntimeError:
+            singular = True
+        if singular:
+            raise InputError(
+                f"{net.case.label}: Y_LL is singular, so the C-index is undefined: shunts or "
+                "series capacitors resonate with the branches between the load buses"
+            )
+
+    def impedance_rows(self, rows: np.ndarray) -> np.ndarray:
+        """Rows of Z, at one sparse solve each."""
+        unit = np.zeros((self.size, len(rows)), complex, order="F")
+        unit[rows, np.arange(len(rows))] = 1
+        return self.lu.solve(unit, trans="T").T if unit.size else unit.T
+
+    def rows(self, rows: np.ndarray) -> np.ndarray:
+        """Rows of A."""
+        return np.abs(self.impedance_rows(rows)) * self.load
+
+    def matrix(self) -> np.ndarray:
+        """All of A, dense."""
+        return self.rows(np.arange(self.size))
+
+    def blocks(self, rows: np.ndarray | None = None) -> list[np.ndarray]:
+        """Row numbers in groups small enough to hold their rows in memory."""
+        rows = np.arange(self.size) if rows is None else rows
+        return np.split(rows, range(BLOCK, len(rows), BLOCK))
+
+    def values(self, vm: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        """The C-index of every load bus, or of `rows`."""
+        v = vm[self.buses]
+        return np.concatenate([v[block] - self.rows(block) @ (1 / v) for block in self.blocks(rows)])
+
+    def lower_bound(self, vm: np.ndarray) -> np.ndarray:
+        """A bound on every C-index for two triangular solves: |(LU)^-1| <= M(U)^-1 M(L)^-1."""
+        v = vm[self.buses]
+        if not self.size:
+            return v
+        current = np.empty(self.size)
+        current[self.lu.perm_r] = self.load / v
+        lower, upper = self._comparison_factors
+        drop = spsolve_triangular(upper, spsolve_triangular(lower, current), lower=False)
+        return v - np.nan_to_num(drop[self.lu.perm_c], nan=np.inf)
+
+    @cached_property
+    def _comparison_factors(self) -> list[sp.csr_array]:
+        """M(L) and M(U), where M(T) has |T_ii| on the diagonal and -|T_ij| off it."""
+        magnitudes = abs(self.lu.L), abs(self.lu.U)
+        return [sp.csr_array(2 * sp.diags_array(T.diagonal()) - T) for T in magnitudes]
+
+    def weakest(
+        self, vm: np.ndarray, count: int = 1, threshold: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The `count` rows with the smallest C-index minus threshold, and those differences.
+
+        Exact, yet it computes only the rows that the lower bound cannot rule out.
+        """
+        threshold = np.broadcast_to(threshold, self.size)
+        bound = self.lower_bound(vm) - threshold
+        slack = np.full(self.size, np.inf)
+        for block in self.blocks(np.argsort(bound, kind="stable")):
+            if not block.size or np.count_nonzero(slack <= bound[block[0]]) >= count:
+                break
+            slack[block] = self.values(vm, block) - threshold[block]
+        rows = np.argsort(slack, kind="stable")[:count]
+        rows = rows[np.isfinite(slack[rows])]
+        return rows, slack[rows]

@@ -1,0 +1,1 @@
+"""The experiments, and the means to run them in batches."""

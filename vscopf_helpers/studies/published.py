@@ -1,0 +1,39 @@
+"""The paper's cases and numbers. The numbers are only ever compared with."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..grid.case import Case
+from ..grid.loading import load_case
+from .locations import RESOURCES
+
+PAPER_CASES = [
+    "case24_ieee_rts",
+    "case30",
+    "case_ieee30",
+    "case39",
+    "case57",
+    "case89pegase",
+    "case118",
+    "case300",
+    "case1354pegase",
+    "case2383wp",
+]
+
+
+def published(name: str) -> pd.DataFrame:
+    """One of the paper's tables or figures, indexed by its first column."""
+    return pd.read_csv(RESOURCES / "data" / "published" / f"{name}.csv", index_col=0, comment="#")
+
+
+def as_in_paper(source: Any) -> Case:
+    """The case as the paper's authors had it.
+
+    MATPOWER reversed the sign of `case2383wp`'s phase shifts in October 2018, after the paper's
+    experiments. For that name this undoes the correction; any other case is left as it is.
+    """
+    case = load_case(source)
+    if isinstance(source, str) and source == "case2383wp":
+        case.branches["shift"] *= -1
+    return case
