@@ -12,7 +12,10 @@ THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "RAYON")
 
 
 def completed(
-    function: Callable[..., Any], tasks: Sequence[tuple], jobs: int = 1, scheduler: str | None = None
+    function: Callable[..., Any],
+    tasks: Sequence[tuple],
+    jobs: int = 1,
+    scheduler: str | None = None,
 ) -> Iterator[tuple[int, Any]]:
     """(position, function(*task)) as each task ends. `jobs` of 0 uses every core.
 

@@ -12,7 +12,15 @@ from ..errors import InputError
 from ..grid.library import case_files
 
 Report = dict[str, Any]
-MEASURES = ("load_mw", "vm_min", "c_index_min", "weakest_bus", "sigma_min", "loading_margin", "collapse")
+MEASURES = (
+    "load_mw",
+    "vm_min",
+    "c_index_min",
+    "weakest_bus",
+    "sigma_min",
+    "loading_margin",
+    "collapse",
+)
 
 
 def solve(arguments: Namespace) -> Report:

@@ -59,7 +59,7 @@ class Case:
         """SHA-256 of every number that a computation can read."""
         digest = hashlib.sha256()
         tables = self.buses.reset_index(), self.generators, self.branches
-        costs = [] if self.costs is None else self.costs
+        costs = np.empty(0) if self.costs is None else self.costs
         for values in (self.base_mva, costs, *(table.select_dtypes("number") for table in tables)):
             digest.update(str(np.shape(values)).encode())
             digest.update(np.asarray(values, dtype="<f8").tobytes())

@@ -146,7 +146,9 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
             line += count_lines(text[start:position])
             start = position
     if depth:
-        raise InputError(f"line {line}: a bracket opened here is never closed; is the file cut off?")
+        raise InputError(
+            f"line {line}: a bracket opened here is never closed; is the file cut off?"
+        )
 
 
 def _rows(body: str, line: int) -> Iterator[tuple[int, str]]:

@@ -131,7 +131,11 @@ def _element(word: str, scope: dict[str, Any], allow_text: bool) -> Any:
 def _parse(text: str) -> ast.expr:
     # Python reads these spellings differently from MATLAB, or alone reads them.
     foreign = r"[^\w\s.,:+\-*/^()\[\]]|\*\*|\b\d+[_xob]|\^[^*/,]*\^"
-    if len(text) > 2000 or not text.isascii() or re.search(foreign, re.sub(r"\)\s*[-+]", ",", text)):
+    if (
+        len(text) > 2000
+        or not text.isascii()
+        or re.search(foreign, re.sub(r"\)\s*[-+]", ",", text))
+    ):
         raise NotUnderstood
     text = re.sub(r"\[([^][]*)\]", lambda m: f"[{','.join(_words(m[1]))}]", text)
     text = re.sub(r"\.[*/]|\^", lambda m: SPELLINGS[m[0]], " ".join(text.split()))

@@ -79,8 +79,8 @@ class Network:
         self.pv = np.flatnonzero((kind != PQ) & (kind != REFERENCE))
         if (unregulated := np.setdiff1d(self.pq, self.load_buses)).size:
             self.warnings.append(
-                f"PQ bus {listing(numbers[unregulated])} has a generator or dispatchable load: power "
-                "flow fixes its Q, but the C-index counts the bus as a voltage source"
+                f"PQ bus {listing(numbers[unregulated])} has a generator or dispatchable load: "
+                "power flow fixes its Q, but the C-index counts the bus as a voltage source"
             )
 
     def _build_admittances(self) -> None:

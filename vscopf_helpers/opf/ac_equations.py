@@ -45,7 +45,9 @@ def injections(net: Network, vm: list[Any], va: list[Any]) -> tuple[list[Any], l
             transfer(y, vm[i], vm[j], va[i] - va[j])
             if j != i
             else (y.real * vm[i] ** 2, -y.imag * vm[i] ** 2)
-            for j, y in zip(*(a[starts[i] : starts[i + 1]] for a in (columns, entries)), strict=True)
+            for j, y in zip(
+                *(a[starts[i] : starts[i + 1]] for a in (columns, entries)), strict=True
+            )
         ]
         P.append(sum(p for p, _ in terms))
         Q.append(sum(q for _, q in terms))
@@ -102,7 +104,9 @@ def add_line_limits(m: pyo.Block, net: Network, kinds: tuple[str, ...]) -> None:
     if "apparent" in kinds:
         low, high = net.angle_limits
         for k in np.flatnonzero(np.isfinite(low) | np.isfinite(high)):
-            m.line_limit.add((low[k].item(), va[net.from_bus[k]] - va[net.to_bus[k]], high[k].item()))
+            m.line_limit.add(
+                (low[k].item(), va[net.from_bus[k]] - va[net.to_bus[k]], high[k].item())
+            )
 
 
 def add_cost(m: pyo.Block, problem: Problem) -> None:

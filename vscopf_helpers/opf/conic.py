@@ -9,6 +9,8 @@ import numpy as np
 from ..errors import InputError
 
 ACCURACY = 5e-7  # relative, in the objective
+# On large grids Clarabel's residuals level off near its default of 1e-8.
+OPTIONS = {"CLARABEL": {"tol_feas": 1e-7, "tol_gap_rel": 3e-8}}
 STATUS = {
     cp.OPTIMAL: "optimal",
     cp.INFEASIBLE: "infeasible",
@@ -28,7 +30,7 @@ def run(problem: cp.Problem, name: str | None) -> str:
         ) from None
     try:
         with warnings.catch_warnings(action="ignore"):
-            raw = chain.solve_via_data(problem, data)
+            raw = chain.solve_via_data(problem, data, solver_opts=dict(OPTIONS.get(name, {})))
             problem.unpack_results(raw, chain, inverse)
     except cp.SolverError:
         return "solver_error"

@@ -3,7 +3,7 @@
 The paper relaxes c_ij + j s_ij = conj(V_i) V_j to c_ij^2 + s_ij^2 <= c_ii c_jj. Across a short line
 those products differ only in their last digits, and conic solvers lose the flow among them. So each
 pair of neighbours is described by V, the voltage at one end, and I, the series current of their
-strongest branch. Every phasor of the pair is a combination of the two, so every product is linear in
+strongest branch. Every phasor of the pair combines the two, so every product is linear in
 
     |V|^2,   P + jQ = V conj(I),   L = |I|^2,   relaxed to   P^2 + Q^2 <= |V|^2 L.
 

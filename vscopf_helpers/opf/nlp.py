@@ -13,12 +13,14 @@ from ..errors import InputError
 ALWAYS = {"acceptable_iter": 0, "print_level": 0}
 WARM = {
     "warm_start_init_point": "yes",
-    "mu_strategy": "adaptive",
-    "mu_init": 1e-4,
-    "warm_start_bound_push": 1e-4,
-    "warm_start_slack_bound_push": 1e-4,
-    "warm_start_mult_bound_push": 1e-4,
-    "max_iter": 100,
+    "mu_strategy": "monotone",
+    "mu_init": 1e-6,
+    "warm_start_bound_push": 1e-6,
+    "warm_start_slack_bound_push": 1e-6,
+    "warm_start_mult_bound_push": 1e-6,
+    "warm_start_bound_frac": 1e-6,
+    "warm_start_slack_bound_frac": 1e-6,
+    "max_iter": 80,
 }
 COLD = [{"mu_strategy": "adaptive", "max_iter": 300}, {"mu_strategy": "monotone", "max_iter": 600}]
 STATUS = {"optimal": "inaccurate", "infeasible": "infeasible", "maxIterations": "iteration_limit"}
@@ -46,7 +48,8 @@ def run(m: pyo.ConcreteModel, name: str | None, options: dict[str, Any]) -> str:
         except ApplicationError:
             return "solver_error"
     ending = str(results.solver.termination_condition)
-    if ending != "optimal" or getattr(results.solver, "id", 0):
+    code = getattr(results.solver, "id", 0)  # AMPL's: 1 to 99 are "solved", with reservations
+    if ending != "optimal" or code:
         return STATUS.get(ending, "solver_error")
     m.solutions.load_from(results)
     m.ipopt_zL_in.update(m.ipopt_zL_out)

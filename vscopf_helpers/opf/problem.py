@@ -42,7 +42,9 @@ class Problem:
         return CIndex(self.net)
 
     def cost(self, generation: np.ndarray) -> float:
-        return float(self.costs["p"](generation.real).sum() + self.costs["q"](generation.imag).sum())
+        return float(
+            self.costs["p"](generation.real).sum() + self.costs["q"](generation.imag).sum()
+        )
 
     @cached_property
     def demand(self) -> float:

@@ -69,9 +69,13 @@ class Result:
 
     @cached_property
     def buses(self) -> pd.DataFrame:
-        """Voltages, loads and C-indices, with prices in $/MWh, $/MVArh and $/h per unit of C-index."""
+        """Voltages, loads, C-indices; prices in $/MWh, $/MVArh and $/h per unit of C-index."""
         solution, net = self._solved, self._problem.net
-        prices = np.full(net.size, complex(np.nan, np.nan)) if solution.prices is None else solution.prices
+        prices = (
+            np.full(net.size, complex(np.nan, np.nan))
+            if solution.prices is None
+            else solution.prices
+        )
         table = pd.DataFrame(
             {
                 "vm_pu": solution.vm,

@@ -58,7 +58,9 @@ class Relaxation:
         rating = self.net.rating[rated]
         for (p, q), current in zip(self.flows, (x.I_from, x.I_to), strict=True):
             if "apparent" in kinds and rated.size:
-                limits.append(cp.SOC(np.ones(len(rated)), cp.vstack([p[rated] / rating, q[rated] / rating])))
+                limits.append(
+                    cp.SOC(np.ones(len(rated)), cp.vstack([p[rated] / rating, q[rated] / rating]))
+                )
             if "real" in kinds:
                 limits += within(p, -self.net.rating, self.net.rating)
             if "current" in kinds and rated.size:
@@ -101,7 +103,11 @@ class Relaxation:
         self.constraints.append(cp.SOC((c_ii + 1) / 2, cp.vstack([x, (c_ii - 1) / 2])))
         index = x[np.searchsorted(used, rows)]
         if loaded.size:
-            z, x_j, one = cp.Variable(len(loaded)), x[np.searchsorted(used, loaded)], np.ones(len(loaded))
+            z, x_j, one = (
+                cp.Variable(len(loaded)),
+                x[np.searchsorted(used, loaded)],
+                np.ones(len(loaded)),
+            )
             self.constraints.append(cp.SOC((x_j + z) / 2, cp.vstack([one, (x_j - z) / 2])))
             # The voltage floor implies this bound; without it a z that no binding row holds drifts.
             vmin = self.net.buses.vmin.to_numpy()[self.net.load_buses[loaded]]
@@ -145,11 +151,11 @@ class SocpModel:
             return Solution(status)
         if self.rows:
             row_prices = dict(zip(self.rows, problem.price * rows.dual_value, strict=True))
-        (p_from, q_from), (p_to, q_to) = r.flows
+        edges, ((p_from, q_from), (p_to, q_to)) = r.lifting.lead, r.flows
         return Solution(
             status,
             np.sqrt(np.maximum(r.c_ii.value, 0)),
-            recover_angles(problem.net, np.arctan2(r.s.value, r.c.value)),
+            recover_angles(problem.net, edges, np.arctan2(r.s.value, r.c.value)[edges]),
             r.pg.value + 1j * r.qg.value,
             float(surplus.value),
             problem.price * (r.balance[0].dual_value + 1j * r.balance[1].dual_value),

@@ -94,7 +94,9 @@ def solve(
         solution = _with_thresholds(ac_problem, levels, attempt)
 
     seconds, message = perf_counter() - started, explain(problem, solution, model)
-    result = Result(solution.status, message, model, threshold, seconds, warnings, problem, solution)
+    result = Result(
+        solution.status, message, model, threshold, seconds, warnings, problem, solution
+    )
     if result.status == "optimal":
         warnings += _caveats(result, problem, solution, levels)
     return result

@@ -48,7 +48,9 @@ def per_load_bus(net: Network, threshold: Any) -> np.ndarray:
         else:
             values = np.asarray(threshold, dtype=float)
     except (TypeError, ValueError) as error:
-        cause = f"threshold must be 'auto', None, a number or per-bus numbers, not {threshold!r:.40}"
+        cause = (
+            f"threshold must be 'auto', None, a number or per-bus numbers, not {threshold!r:.40}"
+        )
         raise error if isinstance(error, InputError) else InputError(cause) from None
     if values.shape == (len(net.case.buses),):
         values = values[net.case.buses.index.get_indexer(buses)]
@@ -74,7 +76,9 @@ def raise_thresholds(problem: Problem, threshold: np.ndarray | None = None) -> S
         solution = checked(problem, solve_exact(model, threshold))
         if solution.status != "optimal":
             return solution
-        return replace(solution, surplus=float(problem.index.weakest(solution.vm, 1, threshold)[1][0]))
+        return replace(
+            solution, surplus=float(problem.index.weakest(solution.vm, 1, threshold)[1][0])
+        )
 
     best = attempt(COST_WEIGHT)
     if best.status in ("optimal", "infeasible"):

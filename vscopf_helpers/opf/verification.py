@@ -20,7 +20,9 @@ def violation(problem: Problem, solution: Solution, threshold: np.ndarray | None
     buses, units, branches = net.buses.index, net.generators.index, net.branches.index
     mismatch = abs(net.at_buses(generation) - net.load - net.injection(V))
     flexible = list(problem.power_factors)
-    off_ratio = generation.imag[flexible] - generation.real[flexible] * [*problem.power_factors.values()]
+    off_ratio = generation.imag[flexible] - generation.real[flexible] * [
+        *problem.power_factors.values()
+    ]
     checks = [
         ("the power balance at bus", buses, mismatch, 0, 0),
         ("the voltage limit at bus", buses, solution.vm, net.buses.vmin, net.buses.vmax),
@@ -39,7 +41,9 @@ def violation(problem: Problem, solution: Solution, threshold: np.ndarray | None
         checks.append(("the angle limit of branch", branches, difference, *net.angle_limits))
     if threshold is not None:
         rows, slack = problem.index.weakest(solution.vm, 1, threshold)
-        checks.append(("the C-index threshold at bus", buses[net.load_buses[rows]], slack, 0, np.inf))
+        checks.append(
+            ("the C-index threshold at bus", buses[net.load_buses[rows]], slack, 0, np.inf)
+        )
 
     for what, labels, value, low, high in checks:
         excess = abs(value - np.clip(value, np.asarray(low), np.asarray(high)))

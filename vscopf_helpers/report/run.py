@@ -26,7 +26,12 @@ class Run:
     """One run of one notebook."""
 
     def __init__(
-        self, name: str, output_dir: str = "", quick: bool = False, jobs: int = 1, scheduler: str = ""
+        self,
+        name: str,
+        output_dir: str = "",
+        quick: bool = False,
+        jobs: int = 1,
+        scheduler: str = "",
     ) -> None:
         self.name, self.quick, self.jobs, self.scheduler = name, quick, jobs, scheduler
         self.root = output_root(output_dir, quick)
@@ -111,3 +116,15 @@ def as_list(value: Any) -> list[Any]:
         except yaml.YAMLError:
             value = value.split(",")
     return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
+
+
+def per_case(value: Any, cases: Sequence[Any], default: Any) -> list[Any]:
+    """One value for each case, from a single value, a list or a mapping by case."""
+    values = [value] if isinstance(value, Mapping) else as_list(value) or [default]
+    if isinstance(values[0], Mapping):
+        if unknown := [name for name in values[0] if name not in cases]:
+            raise InputError(f"a value is given for {unknown[0]!r}, which is not among the cases")
+        return [values[0].get(case, default) for case in cases]
+    if len(values) not in (1, len(cases)):
+        raise InputError(f"{len(values)} values were given for {len(cases)} cases")
+    return values if len(values) > 1 else values * len(cases)

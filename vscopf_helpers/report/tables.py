@@ -57,7 +57,9 @@ class Table:
         widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
         layout = list(zip(widths, numeric, strict=True))
         rows.insert(1, ["-" * (width - 1) + (":" if right else "-") for width, right in layout])
-        pattern = "| " + " | ".join(f"{{:{'>' if right else '<'}{w}}}" for w, right in layout) + " |"
+        pattern = (
+            "| " + " | ".join(f"{{:{'>' if right else '<'}{w}}}" for w, right in layout) + " |"
+        )
         caption = markdown_text(self.caption) if escape else self.caption
         return "\n".join([caption, "", *(pattern.format(*row) for row in rows), ""])
 
@@ -65,7 +67,10 @@ class Table:
         """A tabular for `\\input`; it needs the booktabs package."""
         rows, numeric = self._cells()
         body = [
-            [f"${c}$" if right and c[-1:].isdigit() else latex_text(c) for c, right in zip(row, numeric, strict=True)]
+            [
+                f"${c}$" if right and c[-1:].isdigit() else latex_text(c)
+                for c, right in zip(row, numeric, strict=True)
+            ]
             for row in rows
         ]
         lines = [

@@ -83,7 +83,7 @@ class Assessment:
 
     @cached_property
     def events(self) -> pd.DataFrame:
-        """The buses that reached a reactive limit, in order; at loading 1, those of the base case."""
+        """The buses that reached a reactive limit, in order; the base case's at loading 1."""
         numbers = self._net.buses.index
         rows = [(loading, numbers[i], limit) for loading, i, limit in self._traced.events]
         return pd.DataFrame(rows, columns=["loading", "bus", "limit"])

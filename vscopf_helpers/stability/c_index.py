@@ -63,7 +63,9 @@ class CIndex:
     def values(self, vm: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
         """The C-index of every load bus, or of `rows`."""
         v = vm[self.buses]
-        return np.concatenate([v[block] - self.rows(block) @ (1 / v) for block in self.blocks(rows)])
+        return np.concatenate(
+            [v[block] - self.rows(block) @ (1 / v) for block in self.blocks(rows)]
+        )
 
     def lower_bound(self, vm: np.ndarray) -> np.ndarray:
         """A bound on every C-index for two triangular solves: |(LU)^-1| <= M(U)^-1 M(L)^-1."""

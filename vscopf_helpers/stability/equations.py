@@ -52,7 +52,9 @@ class Equations:
     def factorise(self, x: np.ndarray) -> Callable[..., np.ndarray]:
         """A solver for the Jacobian at `x`. Raises RuntimeError if that is exactly singular."""
         by_angle, by_magnitude = power_derivatives(self.Y, phasors(x))
-        entries = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
+        entries = np.concatenate(
+            [by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag]
+        )
         pattern = self._pattern
         J = sp.csc_array((entries[pattern.data], pattern.indices, pattern.indptr), pattern.shape)
         return splu(J, "NATURAL", panel_size=1, relax=1, **PIVOTING).solve

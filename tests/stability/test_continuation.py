@@ -1,0 +1,78 @@
+import numpy as np
+import pandapower as pp
+import pandapower.networks
+import pytest
+from grids import each_row, random_grid, reference, two_bus
+
+import vscopf_helpers as vh
+from vscopf_helpers.stability import continuation
+
+
+@each_row(reference("matpower"))
+def test_load_voltage_and_margin_agree_with_matpower(row):
+    found = vh.assess(row.case)
+    assert (found.status, found.collapse) == ("converged", "nose")
+    assert found.load_mw == pytest.approx(row.load_mw, abs=1e-6)
+    assert found.vm_min == pytest.approx(row.vm_min, abs=1e-7)
+    assert found.loading_margin == pytest.approx(row.loading_margin, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("name", ["case14", "case30", "case39"])
+def test_power_flow_agrees_with_pandapower(name):
+    net = getattr(pandapower.networks, name)()
+    pp.runpp(net, numba=False, tolerance_mva=1e-9)
+    buses = vh.assess(name).buses
+    assert buses.vm_pu.to_numpy() == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)
+    angles = buses.va_degree.to_numpy() - net.res_bus.va_degree.to_numpy()
+    assert np.ptp(angles) < 1e-4
+
+
+def test_power_flow_agrees_with_pandapower_on_its_older_nine_bus_set_points():
+    net, case = pandapower.networks.case9(), vh.load_case("case9")
+    case.generators["vg"] = 1.0
+    pp.runpp(net, numba=False)
+    assert vh.assess(case).buses.vm_pu.to_numpy() == pytest.approx(net.res_bus.vm_pu.to_numpy())
+
+
+@pytest.mark.parametrize(("p", "q"), [(50, 20), (120, -40), (0.01, 0.01), (0, 60)])
+def test_two_bus_nose_agrees_with_its_closed_form(p, q):
+    z, S = 0.02 + 0.2j, (p + 1j * q) / 100
+    expected = 1 / (2 * (abs(z * S) + (z * S.conjugate()).real))
+    assert vh.assess(two_bus(p, q)).loading_margin == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_margin_is_where_solutions_end_whatever_the_step(seed):
+    case = random_grid(seed)
+    margin, fine = vh.assess(case).loading_margin, vh.assess(case, max_step=0.02)
+    assert fine.loading_margin == pytest.approx(margin, rel=1e-7)
+    assert fine.curve.index.is_monotonic_increasing and len(fine.curve) > 20
+    assert vh.assess(case.scaled(0.99 * margin)).loading_margin == pytest.approx(1 / 0.99)
+    assert vh.assess(case.scaled(1.001 * margin)).status == "not_converged"
+
+
+def test_a_power_flow_that_fails_yields_no_numbers():
+    found = vh.assess(two_bus(p=900))
+    assert "did not converge" in found.message
+    assert found.vm_min is found.c_index_min is found.sigma_min is found.loading_margin is None
+    with pytest.raises(vh.NotSolvedError):
+        _ = found.buses
+
+
+def test_a_curve_cut_short_yields_no_margin(monkeypatch):
+    monkeypatch.setattr(continuation, "MAX_POINTS", 2)
+    found = vh.assess("case14")
+    assert (found.status, found.loading_margin) == ("not_converged", None)
+    assert "ran out of steps" in found.message
+
+
+def test_an_unloaded_grid_has_no_margin():
+    found = vh.assess(two_bus(0, 0))
+    assert found.loading_margin is None and "nothing grows" in found.message
+
+
+def test_a_low_voltage_solution_is_pointed_out():
+    case = two_bus()
+    case.buses.loc[2, ["vm", "va"]] = 0.12, -55
+    assert any("low-voltage" in warning for warning in vh.assess(case).warnings)

@@ -1,0 +1,75 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from vscopf_helpers.cli import main
+
+
+@pytest.fixture
+def as_json(capsys):
+    def run(*arguments):
+        code = main([*map(str, arguments), "--json"])
+        return code, json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+
+    return run
+
+
+def test_solve(as_json):
+    code, report = as_json("solve", "case39")
+    assert (code, report["status"], report["threshold"]) == (0, "optimal", 0.83)
+    assert report["cost"] == pytest.approx(43667.91, rel=1e-6)
+    assert report["loading_margin"] == pytest.approx(2.3468864, abs=1e-5)
+    assert report["weakest_bus"] == 15 and "rating" in report["warnings"][0]
+    assert min(report[key] for key in ("sigma_min", "vm_min", "load_mw", "solve_seconds")) > 0
+
+
+def test_the_relaxation_has_no_margin(as_json):
+    code, report = as_json("solve", "case9", "--model", "socp", "--threshold", "none")
+    assert (code, report["loading_margin"], report["threshold"]) == (0, None, None)
+
+
+def test_assess_max_threshold_and_cases(as_json):
+    assert as_json("assess", "case9")[1]["status"] == "converged"
+    largest = as_json("max-threshold", "case39")[1]
+    assert 0.83 < largest["threshold"] < largest["upper_bound"]
+    assert {"case9", "pglib_opf_case5_pjm__api"} < set(as_json("cases")[1]["cases"])
+
+
+def test_infeasible_exits_with_1(as_json):
+    code, report = as_json("solve", "case39", "--threshold", 0.9)
+    assert (code, report["status"], report["cost"]) == (1, "infeasible", None)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["solve", "case93"], "did you mean"),
+        (["solve", "case9", "--gamma", "2"], "gamma"),
+        (["solve", "case9", "--threshold", "nan"], "NaN"),
+        (["solve", "case9", "--model", "dc"], "invalid choice"),
+        (["assess"], "required"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(arguments, cause, as_json, capsys):
+    assert main(arguments) == 2
+    out, err = capsys.readouterr()
+    assert not out and cause in err and err.count("\n") == 1
+    assert cause in as_json(*arguments)[1]["message"]
+
+
+def test_the_summary_is_readable(capsys):
+    assert main(["solve", "case39"]) == 0
+    out, err = capsys.readouterr()
+    assert "43,667.9" in out and "Loading margin" in out and err.startswith("warning:")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "absent"), [(["--help"], {"numpy"}), (["assess", "case9"], {"pyomo", "cvxpy"})]
+)
+def test_commands_import_only_what_they_use(arguments, absent):
+    command = [sys.executable, "-X", "importtime", "-m", "vscopf_helpers.cli", *arguments]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.split("|")[-1].strip() for line in log.splitlines()}
+    assert "argparse" in imported and not absent & imported
