@@ -41,8 +41,10 @@ def _processes(workers: int) -> Iterator[Executor]:
     executor = ProcessPoolExecutor(workers, env=one_thread)
     try:
         yield executor
-    finally:
+    except BaseException:  # an interrupted run should not wait for its jobs
         executor.shutdown(kill_workers=True)
+        raise
+    executor.shutdown()
 
 
 @contextmanager

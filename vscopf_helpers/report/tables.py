@@ -6,8 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from ..studies.notebooks import TABLE_MARK
-
 LATEX_ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -20,6 +18,9 @@ LATEX_ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
 }
 # Column: its heading, its number format and, if it has symbols, its heading in LaTeX.
 COLUMNS = {
+    "plain_cost": ("Plain cost ($/h)", ".2f"),
+    "published_sigma_gain": ("Published Δσ (%)", ".2f", r"Published $\Delta\sigma_{\min}$ (\%)"),
+    "published_loading_gain": ("Published Δλ (%)", ".2f", r"Published $\Delta\lambda_{\max}$ (\%)"),
     "ac_cost": ("AC cost ($/h)", ".2f"),
     "socp_cost": ("SOCP cost ($/h)", ".2f"),
     "gap": ("OG (%)", ".2f"),
@@ -87,7 +88,7 @@ class Table:
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
         data = {"text/markdown": self.markdown(), "text/plain": self.markdown(escape=False)}
-        return data, {TABLE_MARK: {}}
+        return data, {"vscopf_table": {}}  # the mark by which `vscopf reproduce` finds tables
 
 
 def beside(ours: pd.DataFrame, paper: pd.DataFrame) -> pd.DataFrame:

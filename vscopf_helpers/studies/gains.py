@@ -4,7 +4,9 @@ from typing import Any, TypeVar
 
 from ..errors import NotSolvedError
 from ..grid.case import Case
-from ..opf.solving import solve
+from ..grid.network import Network
+from ..opf.solving import max_threshold, solve
+from ..opf.thresholds import round_down
 from ..stability.assessment import Assessment, assess
 
 Outcome = TypeVar("Outcome")
@@ -25,6 +27,18 @@ def gains(after: Assessment, before: Assessment) -> dict[str, Any]:
     return {
         "loading_gain": percent_change(after.loading_margin, before.loading_margin),
         "sigma_gain": percent_change(after.sigma_min, before.sigma_min),
+    }
+
+
+def largest_threshold(case: Case) -> dict[str, Any]:
+    if not Network(case).load_buses.size:
+        return dict.fromkeys(["attained", "upper_bound", "auto"]) | {"warnings": "no load bus"}
+    largest = required(max_threshold(case))
+    return {
+        "attained": largest.threshold,
+        "upper_bound": largest.upper_bound,
+        "auto": largest.threshold and round_down(largest.threshold),
+        "warnings": "; ".join(largest.warnings),
     }
 
 

@@ -46,7 +46,7 @@ def sweep(
             if cache and key and row["status"] == "ok":
                 cache.put(key, row)
             progress.update()
-    return pd.DataFrame([rows[k] for k in range(len(tasks))])
+    return pd.DataFrame([rows[k] for k in range(len(tasks))] or {"status": [], "message": []})
 
 
 def _guarded(study: Study, case: Case, parameters: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,41 @@
+import pytest
+
+import vscopf_helpers as vh
+from vscopf_helpers.opf.ac import AcModel
+from vscopf_helpers.opf.problem import Solution
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "pglib_opf_case500_goc",
+        "case_ACTIVSg500",
+        "pglib_opf_case793_goc__api",
+        "pglib_opf_case162_ieee_dtc__api",
+    ],
+)
+def test_hard_cases_give_an_attained_threshold_below_its_bound(name):
+    largest = vh.max_threshold(name)
+    assert largest.threshold <= largest.upper_bound
+    assert (
+        vh.assess(vh.solve(name, largest.threshold - 1e-4)).c_index_min > largest.threshold - 2e-4
+    )
+
+
+@pytest.mark.parametrize(("stalls", "warned"), [({0}, False), ({0, *range(3, 99)}, True)])
+def test_a_stalled_search_falls_back_and_admits_it(monkeypatch, stalls, warned):
+    calls, solve = iter(range(99)), AcModel.solve
+    monkeypatch.setattr(
+        AcModel,
+        "solve",
+        lambda m: Solution("iteration_limit") if next(calls) in stalls else solve(m),
+    )
+    largest = vh.max_threshold("case39")
+    assert 0.829 < largest.threshold < 0.830415
+    assert bool(largest.warnings) == warned == (largest.threshold < 0.83041)
+
+
+def test_auto_rounds_a_negative_threshold_down_and_warns():
+    result = vh.solve("pglib_opf_case162_ieee_dtc__api")
+    assert result.threshold == -0.1
+    assert any("certifies nothing" in warning for warning in result.warnings)

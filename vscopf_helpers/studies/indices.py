@@ -1,0 +1,38 @@
+"""The stability indices along a nose curve, for the notebook on Theorem 1."""
+
+import numpy as np
+import pandas as pd
+
+from ..grid.network import Network
+from ..stability.c_index import CIndex
+from ..stability.continuation import Curve
+from ..stability.indices import kessel_glavitsch, l_index
+from ..stability.jacobian import load_jacobian, smallest_singular_value
+
+
+def along_curve(net: Network, curve: Curve) -> pd.DataFrame:
+    """Each index at its worst bus, by loading."""
+    index, rows = CIndex(net), []
+    for V in curve.V:
+        index.load = abs(net.injection(V)[net.load_buses])
+        rows.append(
+            {
+                "c_index": index.weakest(abs(V))[1][0],
+                "kessel_glavitsch": kessel_glavitsch(net, V).min(),
+                "l_index": l_index(net, V).max(),
+                "sigma_min": smallest_singular_value(load_jacobian(net, V)),
+            }
+        )
+    table = pd.DataFrame(rows, pd.Index(curve.loading, name="loading"))
+    table.attrs["nose"] = curve.margin
+    return table
+
+
+def first_zero(table: pd.DataFrame) -> dict[str, float]:
+    """The loading at which each condition first fails, NaN if it never does; and the nose."""
+    zeros = {}
+    for name in ("c_index", "kessel_glavitsch"):
+        values, loading = table[name].to_numpy(), table.index.to_numpy()
+        k = int(np.argmax(values <= 0))
+        zeros[name] = float(np.interp(0, values[[k, k - 1]], loading[[k, k - 1]])) if k else np.nan
+    return zeros | {"nose": table.attrs["nose"] or np.nan}
