@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .errors import InputError, NotSolvedError
     from .grid.case import Case
     from .grid.loading import load_case
+    from .grid.writing import write_case
     from .opf.result import Result
     from .opf.solving import max_threshold, solve
     from .stability.assessment import Assessment, assess
@@ -26,11 +27,13 @@ __all__ = [
     "load_case",
     "max_threshold",
     "solve",
+    "write_case",
 ]
 _MODULES = {
     "errors": ["InputError", "NotSolvedError"],
     "grid.case": ["Case"],
     "grid.loading": ["load_case"],
+    "grid.writing": ["write_case"],
     "opf.result": ["Result"],
     "opf.solving": ["max_threshold", "solve"],
     "stability.assessment": ["Assessment", "assess"],

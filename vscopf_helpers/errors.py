@@ -1,6 +1,8 @@
 """The errors that the package raises on purpose."""
 
 from collections.abc import Iterable
+from importlib import import_module
+from typing import Any
 
 
 class InputError(ValueError):
@@ -20,3 +22,11 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def optional_import(package: str, purpose: str) -> Any:
+    """A package from one of the extras, or an error that says how to install it."""
+    try:
+        return import_module(package)
+    except ImportError:
+        raise InputError(f"{purpose} need an extra: run `pip install {package}`") from None

@@ -6,7 +6,7 @@ from concurrent.futures import Executor, as_completed
 from contextlib import contextmanager
 from typing import Any
 
-from .errors import InputError
+from .errors import InputError, optional_import
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "RAYON")
 
@@ -49,12 +49,9 @@ def _processes(workers: int) -> Iterator[Executor]:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
+    distributed = optional_import("distributed", "Dask clusters")
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a Dask scheduler needs an extra: `pip install distributed`") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:

@@ -123,6 +123,7 @@ def test_verdicts():
         ("case39", "ac_cost"): "differs",
         ("case57", "ds"): "failed",
         ("average", "ds"): "failed",
+        ("average", "loading_gain"): "differs",  # the paper prints 1.99; its rows give 2.215
     }
     stand_ins = published("table2").drop("average").rename(congested.STAND_INS).iloc[1:]
     assert set(replication.compare("table2", stand_ins, same_instance=False).verdict) == {

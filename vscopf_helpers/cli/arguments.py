@@ -1,6 +1,7 @@
 """The command line's arguments."""
 
 import argparse
+from pathlib import Path
 from typing import NoReturn
 
 from .. import __version__
@@ -50,6 +51,13 @@ def parser() -> Parser:
     solve.add_argument(
         "--gamma", type=float, default=0.98, help="share of each row that sparse rows keep (0.98)"
     )
+    solve.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="write the solved case (.m, pandapower .json) or the result tables (.csv, a folder)",
+    )
+    solve.add_argument("--force", action="store_true", help="let --out replace the input file")
     for each in (solve, largest):
         each.add_argument(
             "--line-limits",

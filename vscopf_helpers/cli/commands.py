@@ -24,13 +24,19 @@ MEASURES = (
 
 
 def solve(arguments: Namespace) -> Report:
+    from ..opf.export import check_destination
+
     case = vh.load_case(arguments.case)
+    if arguments.out:
+        check_destination(case, arguments.model, arguments.out, arguments.force)
     options = ("threshold", "model", "rows", "gamma", "line_limits", "solver")
     result = vh.solve(case, **_pick(arguments, options))
     keys = ("status", "message", "model", "cost", "threshold", "solve_seconds", "warnings")
     report = {"case": case.name, **dict.fromkeys(MEASURES), **_pick(result, keys)}
     if result.status != "optimal":
         return report
+    if arguments.out:
+        result.warnings += result.write(arguments.out, overwrite_input=arguments.force)
     assessment = vh.assess(result, q_limits=arguments.q_limits)
     failure = [] if assessment.status == "converged" else [f"no margin: {assessment.message}"]
     report["warnings"] = list(dict.fromkeys(result.warnings + assessment.warnings + failure))

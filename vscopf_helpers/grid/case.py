@@ -20,7 +20,8 @@ class Case:
 
     `buses` is indexed by bus number, `generators` and `branches` by their 1-based row in the file.
     `costs` is MATPOWER's `gencost` matrix. `extras` holds the file's other fields, unread, so that
-    writing the case loses nothing.
+    writing the case loses nothing. For a pandapower net, `own_buses` maps each supplied bus
+    to a bus of the case, and `source_net` is a copy of it.
     """
 
     name: str
@@ -32,6 +33,8 @@ class Case:
     extras: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     path: Path | None = None
+    own_buses: pd.Series | None = None
+    source_net: Any = None
 
     def __repr__(self) -> str:
         return (
@@ -45,7 +48,18 @@ class Case:
         return self.path.name if self.path else self.name
 
     def copy(self) -> Case:
-        return deepcopy(self)
+        return deepcopy(self, {id(self.source_net): self.source_net})  # nothing edits the net
+
+    def for_user(self, by_bus: pd.DataFrame) -> pd.DataFrame:
+        """A table by bus with the buses' names and, for a pandapower net, by its own buses."""
+        if self.own_buses is None:
+            return by_bus.join(self.buses["name"]) if "name" in self.buses else by_bus
+        table = by_bus.reindex(self.own_buses).set_axis(self.own_buses.index)
+        # Buses that switches join share their voltage, but their load must not count twice.
+        table.loc[self.own_buses.duplicated(), table.filter(regex="^load_").columns] = 0.0
+        return table.reindex(self.source_net.bus.index.rename("bus")).join(
+            self.source_net.bus["name"]
+        )
 
     def scaled(self, loading: float) -> Case:
         """A copy with every load's P and Q and every generator's P multiplied by `loading`."""

@@ -16,11 +16,12 @@ class Cost:
     """The cost of one quantity, P or Q: a polynomial, or the highest of several lines.
 
     `coefficients[g, k]` multiplies the k-th power of generator g's output, and `lines[g]` holds
-    the slopes and intercepts of a piecewise-linear cost.
+    the slopes and intercepts of a piecewise-linear cost between its `breakpoints`.
     """
 
     coefficients: np.ndarray
     lines: dict[int, tuple[np.ndarray, np.ndarray]]
+    breakpoints: dict[int, np.ndarray]
 
     def __call__(self, output: np.ndarray) -> np.ndarray:
         cost = polyval(output, self.coefficients.T, tensor=False)
@@ -31,7 +32,7 @@ class Cost:
 
 def read_costs(net: Network) -> dict[str, Cost]:
     """The costs of the generators in service, for "p" and for "q"; zero if the case has none."""
-    free = Cost(np.zeros((len(net.generators), 3)), {})
+    free = Cost(np.zeros((len(net.generators), 3)), {}, {})
     case, count = net.case, len(net.case.generators)
     if case.costs is None:
         return {"p": free, "q": free}
@@ -43,17 +44,22 @@ def read_costs(net: Network) -> dict[str, Cost]:
 
 
 def _cost(net: Network, table: np.ndarray, rows: np.ndarray) -> Cost:
-    coefficients, lines = np.zeros((len(rows), max(3, table.shape[1] - 4))), {}
+    coefficients = np.zeros((len(rows), max(3, table.shape[1] - 4)))
+    lines, breakpoints = {}, {}
     for g, row in enumerate(rows):
         try:
             model, data = _parameters(table[row])
             if model == POLYNOMIAL:
                 coefficients[g, : len(data)] = data[::-1] * net.base ** np.arange(len(data))
             else:
-                lines[g] = _lines(data[::2] / net.base, data[1::2])
+                x, y = _distinct_points(data)
+                if len(x) == 1:
+                    coefficients[g, 0] = y[0]
+                else:
+                    breakpoints[g], lines[g] = x / net.base, _lines(x / net.base, y)
         except InputError as error:
             raise InputError(f"{net.case.label}: gencost row {row + 1}: {error}") from None
-    return Cost(coefficients, lines)
+    return Cost(coefficients, lines, breakpoints)
 
 
 def _parameters(row: np.ndarray) -> tuple[int, np.ndarray]:
@@ -66,6 +72,12 @@ def _parameters(row: np.ndarray) -> tuple[int, np.ndarray]:
     if not np.isfinite(data).all():
         raise InputError("a cost value is NaN or infinite")
     return int(row[0]), data
+
+
+def _distinct_points(data: np.ndarray) -> np.ndarray:
+    """The outputs and costs of a piecewise-linear curve; files pad it by repeating a point."""
+    points = data.reshape(-1, 2)
+    return points[np.diff(points, axis=0, prepend=np.nan).any(axis=1)].T
 
 
 def _lines(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,22 +1,33 @@
 """One entry point for every kind of case."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from .case import Case
+from .from_pandapower import from_pandapower, read_json
 from .library import find_case
-from .matpower import read_m
+from .matpower import from_fields, read_m, read_mat
+from .psse import read_raw
 
 MAX_FILE_MB = 200
+READERS = {".m": read_m, ".mat": read_mat, ".json": read_json, ".raw": read_raw}
 
 
 def load_case(source: Any) -> Case:
-    """A case from the name of an installed case or from the path of a MATPOWER file."""
+    """A case from an installed case's name, a file, a pandapower net or a PYPOWER dict.
+
+    Files are MATPOWER `.m` or `.mat`, pandapower `.json` or PSS/E `.raw`. None is ever executed.
+    """
     if isinstance(source, Case):
         return source
+    if type(source).__name__ == "pandapowerNet":
+        return from_pandapower(source)
+    if isinstance(source, Mapping):
+        return from_fields(source, "pypower_case")
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"cannot make a case from a {type(source).__name__}")
     try:
@@ -37,4 +48,8 @@ def _read(path: Path) -> Case:
     data = path.read_bytes()
     if not data.strip():
         raise InputError("the file is empty")
-    return read_m(data, path.stem)
+    if path.suffix.lower() in READERS:
+        return READERS[path.suffix.lower()](data, path.stem)
+    if path.suffix.lower() in ("", ".txt"):
+        return read_m(data, path.stem)
+    raise InputError(f"cannot read {path.suffix} files, only {', '.join(READERS)}")

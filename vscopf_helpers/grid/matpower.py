@@ -1,14 +1,15 @@
-"""MATPOWER's case struct to a `Case`, from a `.m` file or from memory."""
+"""MATPOWER's case struct to a `Case`, from a `.m` or `.mat` file or from memory."""
 
 import codecs
 from collections.abc import Mapping
+from io import BytesIO
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from .case import Case
+from ..errors import InputError, listing
+from .case import ISOLATED, PQ, PV, Case
 from .matlab import read_fields
 from .validation import validate
 
@@ -34,6 +35,9 @@ UNMODELLED = {
     "reserves": "reserve requirements",
     "if": "interface limits",
     "softlims": "soft limits",
+    "branch_g": "branch conductances",
+    "branch_r_asym": "asymmetric resistances",
+    "branch_x_asym": "asymmetric reactances",
 }
 
 
@@ -60,6 +64,22 @@ def read_m(data: bytes, name: str) -> Case:
     return from_fields(fields, name, lines)
 
 
+def read_mat(data: bytes, name: str) -> Case:
+    from scipy.io import loadmat
+
+    try:
+        content = loadmat(BytesIO(data), simplify_cells=True)
+    except NotImplementedError:
+        raise InputError("MAT version 7.3 is not supported: save it with `-v7`") from None
+    except Exception as error:  # SciPy's errors on a damaged file are of many kinds
+        raise InputError(f"not a MAT file, or cut off ({error})") from None
+    content = {key: value for key, value in content.items() if not key.startswith("__")}
+    structs = {k: v for k, v in content.items() if isinstance(v, dict) and "bus" in v}
+    if len(structs) > 1 and "mpc" not in structs:
+        raise InputError(f"it holds several cases ({listing(structs)}); name one of them `mpc`")
+    return from_fields(structs.get("mpc") or next(iter(structs.values()), content), name)
+
+
 def from_fields(
     fields: Mapping[str, Any], name: str, lines: Mapping[str, list[int]] | None = None
 ) -> Case:
@@ -82,12 +102,41 @@ def from_fields(
         extras,
         _unmodelled(extras),
     )
+    if (untyped := case.buses.type == 0).any():
+        has_unit = case.buses.index.isin(case.generators.bus)
+        case.buses["type"] = case.buses.type.mask(untyped, np.where(has_unit, PV, PQ))
+        which = listing(f"{bus:.0f}" for bus in case.buses.index[untyped])
+        case.warnings.append(f"bus {which} has type 0: taken as PV if it has a generator, else PQ")
     validate(case, lines)
     case.buses.index = case.buses.index.astype(int)
     case.buses = case.buses.astype({"type": int})
     case.generators = case.generators.astype({"bus": int})
     case.branches = case.branches.astype({"from_bus": int, "to_bus": int})
+    names = np.ravel(np.array(extras.get("bus_name", []), dtype=object))
+    if len(names) == len(case.buses) and all(isinstance(name, str) for name in names):
+        case.buses["name"] = names
+        del extras["bus_name"]
     return case
+
+
+def terminal_shunts(case: Case, at_from: np.ndarray, at_to: np.ndarray) -> None:
+    """Give each branch these per-unit admittances at its two ends.
+
+    MATPOWER's branch has only an equal susceptance at both; the rest goes to the buses' shunts.
+    """
+    branches = case.branches
+    shared = np.where(at_from.imag * at_to.imag > 0, at_to.imag, 0)
+    branches["b"] = 2 * shared
+    closed = branches.status > 0
+    for end in ("from_bus", "to_bus"):
+        closed &= case.buses.type[branches[end]].to_numpy() != ISOLATED
+    behind_tap = branches.tap.replace(0, 1) ** -2
+    for bus, rest in (
+        (branches.from_bus, (at_from - 1j * shared) * behind_tap),
+        (branches.to_bus, at_to - 1j * shared),
+    ):
+        total = (rest * closed * case.base_mva).groupby(bus).sum()
+        case.buses.loc[total.index, ["gs", "bs"]] += np.c_[np.real(total), np.imag(total)]
 
 
 def _matrix(fields: Mapping[str, Any], key: str) -> np.ndarray:

@@ -2,14 +2,19 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import NotSolvedError
-from ..grid.case import Case
+from ..errors import InputError, NotSolvedError
+from ..grid.case import ISOLATED, REFERENCE, Case
+from ..grid.to_pandapower import apply_set_points
+from .export import write_result
 from .problem import Problem, Solution
+
+ORIGIN = ("element", "element_index")  # columns that only a pandapower net has
 
 
 @dataclass(eq=False)
@@ -63,6 +68,8 @@ class Result:
         solution, net = self._solved, self._problem.net
         case, power = net.case.copy(), solution.generation * net.base
         case.buses.loc[net.buses.index, ["vm", "va"]] = np.c_[solution.vm, np.degrees(solution.va)]
+        case.buses.loc[case.buses.index.difference(net.buses.index), "type"] = ISOLATED
+        case.buses.loc[net.buses.index[net.reference], "type"] = REFERENCE
         set_points = np.c_[power.real, power.imag, solution.vm[net.generator_bus]]
         case.generators.loc[net.generators.index, ["pg", "qg", "vg"]] = set_points
         return case
@@ -89,7 +96,7 @@ class Result:
         loads = net.buses.index[net.load_buses]
         table["c_index"] = pd.Series(self._problem.index.values(solution.vm), loads)
         table["stability_price"] = self.binding.price.reindex(loads, fill_value=0.0)
-        return table
+        return net.case.for_user(table)
 
     @cached_property
     def binding(self) -> pd.DataFrame:
@@ -111,7 +118,7 @@ class Result:
     def generators(self) -> pd.DataFrame:
         solution, net, costs = self._solved, self._problem.net, self._problem.costs
         p, q = solution.generation.real, solution.generation.imag
-        return net.generators[["bus"]].assign(
+        return net.generators.filter(["bus", *ORIGIN]).assign(
             p_mw=p * net.base,
             q_mvar=q * net.base,
             vm_pu=solution.vm[net.generator_bus],
@@ -123,7 +130,7 @@ class Result:
         solution, net = self._solved, self._problem.net
         at_from, at_to = solution.flows or net.flows(solution.V)
         rating = np.where(np.isfinite(net.rating), net.rating, np.nan)
-        return net.branches[["from_bus", "to_bus"]].assign(
+        return net.branches.filter(["from_bus", "to_bus", *ORIGIN]).assign(
             p_from_mw=at_from.real * net.base,
             q_from_mvar=at_from.imag * net.base,
             p_to_mw=at_to.real * net.base,
@@ -131,3 +138,16 @@ class Result:
             rating_mva=rating * net.base,
             loading_percent=100 * np.maximum(abs(at_from), abs(at_to)) / rating,
         )
+
+    def write(self, path: str | Path, *, overwrite_input: bool = False) -> list[str]:
+        """Write the solved case (`.m`, pandapower `.json`) or the tables (`.csv`, a folder).
+
+        Returns warnings on anything that the format could not keep.
+        """
+        return write_result(self, Path(path).expanduser(), overwrite_input)
+
+    def apply_to(self, net: Any) -> None:
+        """Give the pandapower net that was solved this dispatch as its set points."""
+        if self.model == "socp":
+            raise InputError("an SOCP result is a bound, not a dispatch; solve the AC model")
+        apply_set_points(self.case, net)

@@ -42,6 +42,8 @@ def per_load_bus(net: Network, threshold: Any) -> np.ndarray:
     try:
         if isinstance(threshold, Mapping | pd.Series):
             given = pd.Series(threshold, dtype=float)
+            if net.case.own_buses is not None:
+                given = given.dropna().rename(net.case.own_buses).groupby(level=0).max()
             if len(others := given.dropna().index.difference(buses)):
                 raise InputError(f"thresholds are for load buses, and {listing(others)} is none")
             values = given.reindex(buses, fill_value=-np.inf).to_numpy()
@@ -52,7 +54,7 @@ def per_load_bus(net: Network, threshold: Any) -> np.ndarray:
             f"threshold must be 'auto', None, a number or per-bus numbers, not {threshold!r:.40}"
         )
         raise error if isinstance(error, InputError) else InputError(cause) from None
-    if values.shape == (len(net.case.buses),):
+    if values.shape == (len(net.case.buses),) and net.case.own_buses is None:
         values = values[net.case.buses.index.get_indexer(buses)]
     if values.shape not in ((), buses.shape):
         raise InputError(f"{values.size} thresholds were given for {len(buses)} load buses")

@@ -12,6 +12,7 @@ from ..grid.loading import load_case
 from ..grid.network import Network
 from .c_index import CIndex
 from .continuation import MAX_STEP, Curve, continuation
+from .directions import Weights, loading_direction
 from .jacobian import load_jacobian, smallest_singular_value
 from .power_flow import power_flow
 
@@ -65,7 +66,7 @@ class Assessment:
         V, numbers = self._voltages, self._net.buses.index
         table = pd.DataFrame({"vm_pu": abs(V), "va_degree": np.angle(V, deg=True)}, numbers)
         table["c_index"] = pd.Series(self._index.values(abs(V)), numbers[self._net.load_buses])
-        return table
+        return self._net.case.for_user(table)
 
     @cached_property
     def weak_buses(self) -> pd.DataFrame:
@@ -89,14 +90,23 @@ class Assessment:
         return pd.DataFrame(rows, columns=["loading", "bus", "limit"])
 
 
-def assess(subject: Any, *, q_limits: bool = False, max_step: float = MAX_STEP) -> Assessment:
+def assess(
+    subject: Any,
+    *,
+    q_limits: bool = False,
+    grow_buses: Weights = None,
+    grow_areas: Weights = None,
+    max_step: float = MAX_STEP,
+) -> Assessment:
     """Assess a result of `solve`, or a case at its own set points.
 
     q_limits: switch a PV bus to PQ at the sum of its generators' reactive limits.
+    grow_buses, grow_areas: let only these loads grow; a list, or a mapping to relative rates.
     max_step: the continuation's longest step; 0.02 gives a smooth `curve` and the same margin.
     """
     is_result = hasattr(subject, "solve_seconds")
     net = Network((subject.case if is_result else load_case(subject)).copy())
+    direction = loading_direction(net, grow_buses, grow_areas)
     report = Assessment("converged", "", float(net.buses.pd.sum()), list(net.warnings))
     report._net, report._index = net, CIndex(net)
     if is_result and subject.model == "socp":
@@ -109,7 +119,7 @@ def assess(subject: Any, *, q_limits: bool = False, max_step: float = MAX_STEP) 
         report.status, report.message = error.status, str(error)
         return report
     _measure(report, flow.V)
-    _trace(report, continuation(flow, q_limits=q_limits, max_step=max_step))
+    _trace(report, continuation(flow, direction, q_limits, max_step))
     return report
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..errors import InputError
-from ..grid.case import dispatchable_loads
 from ..grid.network import Network
+from .directions import loading_direction
 from .equations import Equations, phasors, state
 from .power_flow import Q_TOLERANCE, PowerFlow, reactive_range
 
@@ -121,12 +121,6 @@ class Curve:
         return np.array([point.V for point in self.points])
 
 
-def proportional_direction(net: Network) -> np.ndarray:
-    """Every load's P and Q and every generator's P grow in proportion."""
-    is_load = dispatchable_loads(net.generators)
-    return net.at_buses(np.where(is_load, net.generation, net.generation.real)) - net.load
-
-
 def continuation(
     flow: PowerFlow,
     direction: np.ndarray | None = None,
@@ -140,7 +134,7 @@ def continuation(
     if not max_step >= MIN_STEP:
         raise InputError(f"max_step must be at least {MIN_STEP}")
     net = flow.net
-    direction = proportional_direction(net) if direction is None else direction
+    direction = loading_direction(net) if direction is None else direction
     z = np.r_[state(flow.V), 1.0]
     curve = Curve(
         Path(flow.equations, flow.S, direction),

@@ -1,5 +1,6 @@
 """Newton's power flow, with the generators' reactive limits on request."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,9 +37,8 @@ def power_flow(net: Network, q_limits: bool = False) -> PowerFlow:
     """
     equations = Equations(net.Y, net.pv, net.pq)
     S = net.at_buses(net.generation) - net.load
-    V = newton(equations, S, net.voltage)
-    if V is None:
-        V = newton(equations, S, _dc_start(net, S))
+    attempts = (newton(equations, S, start) for start in _starts(net, S))
+    V = next((V for V in attempts if V is not None), None)
     low, high = reactive_range(net)
     limited: dict[int, str] = {}
     while q_limits and V is not None:
@@ -85,8 +85,11 @@ def reactive_range(net: Network) -> tuple[np.ndarray, np.ndarray]:
 
 
 def dc_angles(net: Network, P: np.ndarray) -> np.ndarray:
-    """Angles of the linear power flow, with each island's surplus lost evenly over its buses."""
-    P = P - (np.bincount(net.island, P) / np.maximum(np.bincount(net.island), 1))[net.island]
+    """Angles of the linear power flow, with each island's generators sharing its imbalance."""
+    share = abs(P)
+    share[net.load_buses] = 0
+    share[net.reference] += 1e-6
+    P = P - share * np.bincount(net.island, P)[net.island] / np.bincount(net.island, share)[net.island]
     b, shift = 1 / abs(net.impedance * net.tap), np.angle(net.tap)
     C = net.incidence(net.from_bus) - net.incidence(net.to_bus)
     B = (C @ sp.diags_array(b) @ C.T).tocsc()
@@ -98,7 +101,14 @@ def dc_angles(net: Network, P: np.ndarray) -> np.ndarray:
     return angle
 
 
-def _dc_start(net: Network, S: np.ndarray) -> np.ndarray:
+def _starts(net: Network, S: np.ndarray) -> Iterator[np.ndarray]:
+    """The file's voltages, then those of the linear power flow."""
+    # Flat angles are no guess at all where transformers turn the phase.
+    flat = net.branches["shift"].any() and net.buses.va.iloc[net.pq].nunique() <= 1
+    if not flat:
+        yield net.voltage
     vm = abs(net.voltage)
     vm[net.pq] = 1
-    return vm * np.exp(1j * dc_angles(net, S.real))
+    yield vm * np.exp(1j * dc_angles(net, S.real))
+    if flat:
+        yield net.voltage

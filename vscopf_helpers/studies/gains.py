@@ -31,14 +31,14 @@ def gains(after: Assessment, before: Assessment) -> dict[str, Any]:
 
 
 def largest_threshold(case: Case) -> dict[str, Any]:
-    if not Network(case).load_buses.size:
+    if not (net := Network(case)).load_buses.size:
         return dict.fromkeys(["attained", "upper_bound", "auto"]) | {"warnings": "no load bus"}
     largest = required(max_threshold(case))
     return {
         "attained": largest.threshold,
         "upper_bound": largest.upper_bound,
         "auto": largest.threshold and round_down(largest.threshold),
-        "warnings": "; ".join(largest.warnings),
+        "warnings": "; ".join(w for w in largest.warnings if w not in net.warnings),
     }
 
 

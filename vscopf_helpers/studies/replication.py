@@ -12,7 +12,7 @@ from .published import published
 UNKNOWN = "cause not established"
 # Quantity: (absolute, relative) tolerance, whichever is larger. They allow for the table's rounding
 # and for solver and continuation tolerances. Percentages are compared in points.
-TOLERANCES = {
+TOLERANCES: dict[str, Mapping[str, tuple[float, float]]] = {
     "table1": {
         "threshold": (0.005, 0),
         "c_index_min": (0.005, 0),
@@ -48,8 +48,9 @@ def compare(item: str, ours: pd.DataFrame, same_instance: bool = True) -> pd.Dat
             values[printed].mean().mask((values.isna() & printed).any())
         )
     rows = []
+    values = ours.reindex(columns=paper.columns).astype(float)
     for (case, quantity), value in paper.stack(future_stack=True).dropna().items():
-        own = ours.reindex(columns=paper.columns)[quantity].astype(float).get(case)
+        own = values.loc[case, quantity] if case in values.index else None
         absolute, relative = TOLERANCES[item].get(quantity, (np.nan, np.nan))
         row: dict[str, Any] = {
             "item": item,
@@ -91,6 +92,9 @@ def _cause(row: Mapping, item: str) -> str:
     if row["quantity"] == "gap":
         return "follows from the SOCP cost"
     if row["case"] == "average":
+        mean = published(item)[row["quantity"]].drop("average").mean()
+        if abs(mean - row["published"]) > row["tolerance"]:
+            return f"the printed average is not that of the printed rows, which is {mean:.3f}"
         return "follows from the cases"
     if item in ("fig3", "table2", "fig4", "fig4_text"):
         return f"{UNKNOWN}; check that the file is NESTA 0.6.0"
