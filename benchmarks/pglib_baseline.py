@@ -1,7 +1,6 @@
 """Our plain OPF with branch limits against PGLib-OPF's published costs, up to 3,000 buses."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import pandas as pd

@@ -6,7 +6,8 @@ from grids import each_row, reference
 
 import vscopf_helpers as vh
 from vscopf_helpers.grid.network import Network
-from vscopf_helpers.stability.continuation import Curve, Point, continuation, follow
+from vscopf_helpers.stability.continuation import Curve, continuation, follow
+from vscopf_helpers.stability.path import Point
 from vscopf_helpers.stability.power_flow import power_flow
 
 LIMITED = reference("matpower").dropna(subset="loading_margin_q_limits")

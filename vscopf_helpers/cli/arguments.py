@@ -33,13 +33,16 @@ def parser() -> Parser:
 
     for each in (solve, assess, largest):
         each.add_argument("case", help="a case's name or file")
-    solve.add_argument(
+    goal = solve.add_mutually_exclusive_group()
+    goal.add_argument(
         "--threshold",
         type=threshold,
-        default="auto",
         metavar="T|auto|none",
         help="the least C-index; auto (default) is the largest attainable, rounded down to two "
         "decimals; none is the plain OPF",
+    )
+    goal.add_argument(
+        "--margin", type=float, metavar="M", help="the least loading margin: 1.2 is 20 %% more load"
     )
     solve.add_argument("--model", choices=["ac", "socp"], default="ac", help="default: ac")
     solve.add_argument(
@@ -70,6 +73,11 @@ def parser() -> Parser:
         each.add_argument(
             "--q-limits", action="store_true", help="enforce reactive limits in the loading margin"
         )
+        each.add_argument(
+            "--outages",
+            action="store_true",
+            help="the margin after each branch outage; with --margin, secure it against them",
+        )
     for each in (solve, assess, largest, cases):
         each.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -85,6 +93,7 @@ def parser() -> Parser:
         help="set a notebook parameter; VALUE is read as YAML",
     )
     reproduce.add_argument("--out", metavar="DIR", help="default: the checkout, or this folder")
-    reproduce.add_argument("--jobs", type=int, metavar="N", help="processes; default: every core")
-    reproduce.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster")
+    for each, default in ((assess, "1"), (reproduce, "every core")):
+        each.add_argument("--jobs", type=int, metavar="N", help=f"processes; default: {default}")
+        each.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster")
     return root

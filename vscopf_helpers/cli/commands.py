@@ -29,15 +29,21 @@ def solve(arguments: Namespace) -> Report:
     case = vh.load_case(arguments.case)
     if arguments.out:
         check_destination(case, arguments.model, arguments.out, arguments.force)
-    options = ("threshold", "model", "rows", "gamma", "line_limits", "solver")
-    result = vh.solve(case, **_pick(arguments, options))
+    options = _pick(arguments, ("model", "rows", "gamma", "line_limits", "solver"))
+    if arguments.margin is not None:
+        options |= _pick(arguments, ("margin", "q_limits", "outages"))
+    result = vh.solve(
+        case, "auto" if arguments.threshold is None else arguments.threshold, **options
+    )
     keys = ("status", "message", "model", "cost", "threshold", "solve_seconds", "warnings")
     report = {"case": case.name, **dict.fromkeys(MEASURES), **_pick(result, keys)}
+    if arguments.margin is not None:
+        report |= {"margin": arguments.margin, "best_margin": result.best_margin}
     if result.status != "optimal":
-        return report
+        return report | {"loading_margin": result.best_margin}
     if arguments.out:
         result.warnings += result.write(arguments.out, overwrite_input=arguments.force)
-    assessment = vh.assess(result, q_limits=arguments.q_limits)
+    assessment = vh.assess(result, **_pick(arguments, ("q_limits", "outages")))
     failure = [] if assessment.status == "converged" else [f"no margin: {assessment.message}"]
     report["warnings"] = list(dict.fromkeys(result.warnings + assessment.warnings + failure))
     return report | _findings(assessment, arguments) | {"binding": _records(result.binding)}
@@ -45,8 +51,12 @@ def solve(arguments: Namespace) -> Report:
 
 def assess(arguments: Namespace) -> Report:
     case = vh.load_case(arguments.case)
-    assessment = vh.assess(case, q_limits=arguments.q_limits)
+    options = _pick(arguments, ("q_limits", "outages", "scheduler"))
+    assessment = vh.assess(case, jobs=1 if arguments.jobs is None else arguments.jobs, **options)
     outcome = _pick(assessment, ("status", "message", "warnings"))
+    if assessment.loading_margin is not None:
+        outcome["sensitivities"] = _records(assessment.sensitivities)
+        outcome["generator_sensitivities"] = _records(assessment.generator_sensitivities)
     return {"case": case.name, **outcome, **_findings(assessment, arguments)}
 
 
@@ -93,6 +103,8 @@ def _findings(assessment: "vh.Assessment", arguments: Namespace) -> Report:
         report["weak_buses"] = _records(assessment.weak_buses)
     if assessment.loading_margin is not None and arguments.q_limits:
         report["events"] = _records(assessment.events)
+    if assessment.outages is not None:
+        report["outages"] = _records(assessment.outages.drop(columns="generator"))
     return report
 
 

@@ -5,6 +5,8 @@ from typing import Any
 LINES = {
     "cost": ("Cost", "{:,.2f} $/h"),
     "threshold": ("Threshold", "{:.6g}"),
+    "margin": ("Margin asked for", "{:.6g}"),
+    "best_margin": ("Margin confirmed", "{:.4f} (the least over any outages)"),
     "upper_bound": ("Upper bound (SOCP)", "{:.6g}"),
     "c_index_min": ("Smallest C-index", "{:.4f}"),
     "weakest_bus": ("Weakest bus", "{}"),
@@ -17,6 +19,9 @@ LINES = {
 TABLES = {
     "binding": "Binding stability rows (price in $/h per unit of threshold)",
     "weak_buses": "Weakest buses by C-index",
+    "sensitivities": "Buses by participation in the collapse, and margin gained per unit",
+    "generator_sensitivities": "Margin gained per unit of each generator's set points",
+    "outages": "Outages, worst first",
     "events": "Reactive limits reached",
 }
 ROWS_SHOWN = 10

@@ -102,6 +102,14 @@ class Network:
         positions = np.r_[f, f, t, t, bus], np.r_[f, t, f, t, bus]
         self.Y = sp.csr_array((entries, positions), shape=(self.size, self.size))
 
+    def admittance_without(self, k: int) -> sp.csr_array:
+        """Y without branch k, on the same pattern."""
+        Y, f, t = self.Y.copy(), self.from_bus[k], self.to_bus[k]
+        for i, j, y in ((f, f, self.y_ff), (f, t, self.y_ft), (t, f, self.y_tf), (t, t, self.y_tt)):
+            row = slice(Y.indptr[i], Y.indptr[i + 1])
+            Y.data[row][Y.indices[row] == j] -= y[k]
+        return Y
+
     def incidence(self, bus: np.ndarray) -> sp.csr_array:
         """The matrix that sums quantities located at `bus` over each bus."""
         ones, columns = np.ones(len(bus)), np.arange(len(bus))

@@ -60,6 +60,10 @@ class AcModel:
         m.surplus.unfix()
         m.objective.expr = cost_weight * m.cost / problem.price - problem.demand * m.surplus
 
+    def minimise_cost(self) -> None:
+        self.m.surplus.fix(0)
+        self.m.objective.expr = self.m.cost / self.problem.price
+
     def start_from(self, point: Solution) -> None:
         m, self.solved = self.m, False
         parts = point.vm, point.va, point.generation.real, point.generation.imag
@@ -70,9 +74,10 @@ class AcModel:
         for bus, z in m.inverse_vm.items():
             z.value = 1 / m.vm[bus].value
 
-    def solve(self) -> Solution:
+    def solve(self, persist: bool = True) -> Solution:
+        """Without `persist`, give up early: the caller has a better way to go on."""
         status = nlp.run(self.m, self.problem.solver, nlp.WARM) if self.solved else ""
-        for options in nlp.COLD:
+        for options in nlp.COLD if persist else [nlp.BRIEF]:
             if status in ("optimal", "infeasible"):
                 break
             status = nlp.run(self.m, self.problem.solver, options)

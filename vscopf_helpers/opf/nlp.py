@@ -23,6 +23,7 @@ WARM = {
     "max_iter": 80,
 }
 COLD = [{"mu_strategy": "adaptive", "max_iter": 300}, {"mu_strategy": "monotone", "max_iter": 600}]
+BRIEF = {"mu_strategy": "adaptive", "max_iter": 60}
 STATUS = {"optimal": "inaccurate", "infeasible": "infeasible", "maxIterations": "iteration_limit"}
 
 

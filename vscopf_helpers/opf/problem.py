@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 from ..errors import InputError
-from ..grid.case import dispatchable_loads
+from ..grid.case import ISOLATED, REFERENCE, Case, dispatchable_loads
 from ..grid.costs import Cost, read_costs
 from ..grid.network import Network
 from ..stability.c_index import CIndex
@@ -104,6 +104,16 @@ class Solution:
     @property
     def V(self) -> np.ndarray:
         return self.vm * np.exp(1j * self.va)
+
+    def as_case(self, net: Network) -> Case:
+        """The case of `net`, with this dispatch as its set points and voltages."""
+        case, power, live = net.case.copy(), self.generation * net.base, net.buses.index
+        case.buses.loc[live, ["vm", "va"]] = np.c_[self.vm, np.degrees(self.va)]
+        case.buses.loc[case.buses.index.difference(live), "type"] = ISOLATED
+        case.buses.loc[live[net.reference], "type"] = REFERENCE
+        set_points = np.c_[power.real, power.imag, self.vm[net.generator_bus]]
+        case.generators.loc[net.generators.index, ["pg", "qg", "vg"]] = set_points
+        return case
 
 
 class Model(Protocol):

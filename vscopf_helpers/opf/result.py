@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, NotSolvedError
-from ..grid.case import ISOLATED, REFERENCE, Case
+from ..grid.case import Case
 from ..grid.to_pandapower import apply_set_points
 from .export import write_result
 from .problem import Problem, Solution
@@ -22,6 +22,8 @@ class Result:
     """A dispatch, if `status` is "optimal".
 
     Otherwise `message` says why not, every number is None, and the tables raise `NotSolvedError`.
+    After a request for a margin, `best_margin` is the smallest that the continuation confirmed over
+    the intact grid and the outages: for this dispatch or, on failure, for the best one found.
     """
 
     status: str
@@ -32,6 +34,7 @@ class Result:
     warnings: list[str]
     _problem: Problem = field(repr=False)
     _solution: Solution = field(repr=False)
+    best_margin: float | None = None
 
     def __repr__(self) -> str:
         outcome = self.message if self.cost is None else f"{self.cost:,.2f} $/h"
@@ -65,14 +68,7 @@ class Result:
     @cached_property
     def case(self) -> Case:
         """The case with this dispatch as its set points and voltages."""
-        solution, net = self._solved, self._problem.net
-        case, power = net.case.copy(), solution.generation * net.base
-        case.buses.loc[net.buses.index, ["vm", "va"]] = np.c_[solution.vm, np.degrees(solution.va)]
-        case.buses.loc[case.buses.index.difference(net.buses.index), "type"] = ISOLATED
-        case.buses.loc[net.buses.index[net.reference], "type"] = REFERENCE
-        set_points = np.c_[power.real, power.imag, solution.vm[net.generator_bus]]
-        case.generators.loc[net.generators.index, ["pg", "qg", "vg"]] = set_points
-        return case
+        return self._solved.as_case(self._problem.net)
 
     @cached_property
     def buses(self) -> pd.DataFrame:

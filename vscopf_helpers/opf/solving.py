@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from numbers import Real
 from time import perf_counter
 from typing import Any
 
@@ -11,7 +12,9 @@ import numpy as np
 from ..errors import InputError, listing
 from ..grid.loading import load_case
 from ..grid.network import Network
+from ..stability.outages import parse_outages
 from .ac import AcModel
+from .margin import MarginSearch
 from .problem import Model, Problem, Solution
 from .result import Result
 from .rows import check_rows, solve_dense, solve_exact, solve_sparse
@@ -32,6 +35,9 @@ def solve(
     case: Any,
     threshold: Any = "auto",
     *,
+    margin: float | None = None,
+    q_limits: bool = False,
+    outages: Any = False,
     model: str = "ac",
     rows: str = "exact",
     gamma: float = 0.98,
@@ -40,6 +46,9 @@ def solve(
     extend: Callable[[Any], None] | None = None,
 ) -> Result:
     """The cheapest dispatch whose C-index is at least `threshold` at every load bus.
+
+    With `margin`, instead the cheapest found whose loading margin is at least that: with reactive
+    limits if `q_limits`, and after each of the `outages` (see `assess`) that leaves the grid whole.
 
     threshold: "auto" (the largest attainable, rounded down to two decimals), None (the plain OPF),
         a number, or per-bus values.
@@ -57,6 +66,12 @@ def solve(
     if case.costs is None:
         raise InputError(f"{case.label}: no cost data (`gencost`), which an OPF needs")
     check_rows(problem, rows, gamma)
+    if margin is not None:
+        if model != "ac" or not (threshold is None or isinstance(threshold, str)):
+            raise InputError("a margin goes with the AC model, and replaces the threshold")
+        return _for_margin(problem, margin, q_limits, outages, started)
+    if q_limits or outages is not False:
+        raise InputError("q_limits and outages need a margin; to test a dispatch, `assess` it")
     warnings = list(problem.net.warnings)
     # The largest threshold is that of the AC model, whichever model is asked for.
     ac_problem = problem if model == "ac" else replace(problem, solver=None, extend=None)
@@ -150,9 +165,33 @@ def explain(problem: Problem, solution: Solution, model: str = "ac") -> str:
             f"the load of {load[short]:,.1f} MW{where} exceeds the generating capacity of "
             f"{capacity[short]:,.1f} MW"
         )
-    if solution.status == "infeasible" and solution.note:
+    if solution.status in ("infeasible", "not_converged") and solution.note:
         return solution.note
     return ": ".join(filter(None, [ENDINGS[solution.status], solution.note]))
+
+
+def _for_margin(
+    problem: Problem, margin: float, q_limits: bool, outages: Any, started: float
+) -> Result:
+    if not (isinstance(margin, Real) and 1 <= margin < math.inf):
+        raise InputError(
+            f"a margin is a load multiplier from 1 up (1.2 is 20 % more), not {margin!r}"
+        )
+    listed = parse_outages(problem.net, outages)
+    search = MarginSearch(problem, float(margin), q_limits, listed)
+    solution, verdict = search.run()
+    warnings = list(problem.net.warnings)
+    if skipped := len(listed) - len(search.outages):
+        warnings.append(f"{skipped} outages split the grid, and are not secured against")
+    best = verdict.margin if verdict and 0 < verdict.margin < math.inf else None
+    message, seconds = explain(problem, solution), perf_counter() - started
+    result = Result(
+        solution.status, message, "ac", None, seconds, warnings, problem, solution, best
+    )
+    if result.status == "optimal":
+        result.message += "; continuation confirms its margin"
+        warnings += [*filter(None, [solution.note]), *_caveats(result, problem, solution, None)]
+    return result
 
 
 def _model_class(model: str) -> Callable[[Problem], Model]:

@@ -23,12 +23,12 @@ def nose_curves(ax: Axes, assessments: Mapping[str, Assessment], bus: int | None
 
 
 def c_index_profile(
-    ax: Axes, assessments: Mapping[str, Assessment], threshold: float | None = None, most: int = 15
+    ax: Axes, assessments: Mapping[str, Assessment], threshold: float | None = None
 ) -> None:
     """The C-index of the buses that are weakest in the first assessment."""
-    buses = next(iter(assessments.values())).buses.c_index.dropna().nsmallest(most).index
+    buses = next(iter(assessments.values())).weak_buses.index
     for k, (label, assessment) in enumerate(assessments.items()):
-        ax.plot(assessment.buses.c_index[buses].to_numpy(), "os^v"[k % 4], label=label)
+        ax.plot(assessment.c_index(buses), "os^v"[k % 4], fillstyle="none", label=label)
     if threshold is not None:
         ax.axhline(threshold, color="black", linewidth=0.6, label=f"Threshold {threshold:g}")
     ax.set_xticks(range(len(buses)), buses, rotation=90 if buses.max() > 999 else 0)

@@ -14,7 +14,9 @@ from .c_index import CIndex
 from .continuation import MAX_STEP, Curve, continuation
 from .directions import Weights, loading_direction
 from .jacobian import load_jacobian, smallest_singular_value
+from .outages import Screening, outage_table, parse_outages
 from .power_flow import power_flow
+from .sensitivity import sensitivities
 
 WEAK_BUSES = 10
 NO_MARGIN = {
@@ -43,6 +45,8 @@ class Assessment:
     sigma_min: float | None = None
     loading_margin: float | None = None
     collapse: str | None = None
+    outages: pd.DataFrame | None = field(default=None, repr=False)
+    _proportional: bool = field(default=True, repr=False)
     _net: Network = field(init=False, repr=False)
     _index: CIndex = field(init=False, repr=False)
     _V: np.ndarray | None = field(default=None, repr=False)
@@ -68,6 +72,11 @@ class Assessment:
         table["c_index"] = pd.Series(self._index.values(abs(V)), numbers[self._net.load_buses])
         return self._net.case.for_user(table)
 
+    def c_index(self, buses: Any) -> np.ndarray:
+        """The C-index of just these buses, which on a large grid is much quicker than `buses`."""
+        rows = self._net.buses.index[self._net.load_buses].get_indexer(buses)
+        return np.where(rows >= 0, self._index.values(abs(self._voltages), rows), np.nan)
+
     @cached_property
     def weak_buses(self) -> pd.DataFrame:
         """The ten load buses with the smallest C-index, weakest first."""
@@ -75,6 +84,23 @@ class Assessment:
         rows, values = self._index.weakest(vm, WEAK_BUSES)
         buses = self._net.load_buses[rows]
         return pd.DataFrame({"c_index": values, "vm_pu": vm[buses]}, self._net.buses.index[buses])
+
+    @cached_property
+    def sensitivities(self) -> pd.DataFrame:
+        """Each bus's participation in the collapse, largest first, and the margin that is gained
+        per MW and MVAr of its load and per MVAr of shunt capacitor there."""
+        return self._sensitivities[0].sort_values("participation", ascending=False, kind="stable")
+
+    @property
+    def generator_sensitivities(self) -> pd.DataFrame:
+        """The margin gained per MW, MVAr and p.u. of each generator's set points."""
+        return self._sensitivities[1]
+
+    @cached_property
+    def _sensitivities(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        if self.loading_margin is None:
+            raise NotSolvedError(f"there is no collapse to analyse: {self.message}")
+        return sensitivities(self._net, self._traced, self._proportional)
 
     @cached_property
     def curve(self) -> pd.DataFrame:
@@ -94,13 +120,18 @@ def assess(
     subject: Any,
     *,
     q_limits: bool = False,
+    outages: Any = False,
     grow_buses: Weights = None,
     grow_areas: Weights = None,
     max_step: float = MAX_STEP,
+    jobs: int = 1,
+    scheduler: str | None = None,
 ) -> Assessment:
     """Assess a result of `solve`, or a case at its own set points.
 
     q_limits: switch a PV bus to PQ at the sum of its generators' reactive limits.
+    outages: True for every branch, or a list of ("branch", row) and ("generator", row), each taken
+        alone; the result's `outages` ranks them. `jobs` or a Dask `scheduler` shares out the work.
     grow_buses, grow_areas: let only these loads grow; a list, or a mapping to relative rates.
     max_step: the continuation's longest step; 0.02 gives a smooth `curve` and the same margin.
     """
@@ -109,9 +140,13 @@ def assess(
     direction = loading_direction(net, grow_buses, grow_areas)
     report = Assessment("converged", "", float(net.buses.pd.sum()), list(net.warnings))
     report._net, report._index = net, CIndex(net)
+    report._proportional = grow_buses is None and grow_areas is None
+    listed = parse_outages(net, outages)
     if is_result and subject.model == "socp":
         report.message = "a relaxed solution is no power flow solution, so it has no loading margin"
         _measure(report, net.voltage)
+        if listed:
+            report.warnings.append(f"no outages were studied: {report.message}")
         return report
     try:
         flow = power_flow(net, q_limits)
@@ -120,6 +155,9 @@ def assess(
         return report
     _measure(report, flow.V)
     _trace(report, continuation(flow, direction, q_limits, max_step))
+    if outages is not False and outages is not None:
+        screening = Screening(net, q_limits, (grow_buses, grow_areas))
+        report.outages = outage_table(screening, listed, jobs, scheduler)
     return report
 
 

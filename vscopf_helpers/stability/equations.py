@@ -1,6 +1,7 @@
 """The power flow equations of one choice of PV and PQ buses, laid out for repeated solving."""
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 import scipy.sparse as sp
@@ -41,6 +42,12 @@ class Equations:
     def as_pq(self, buses: np.ndarray) -> "Equations":
         """The same equations with `buses` no longer regulating their voltage."""
         return Equations(self.Y, np.setdiff1d(self.pv, buses), np.r_[self.pq, buses], self.rank)
+
+    def with_admittance(self, Y: sp.csr_array) -> "Equations":
+        """The same equations for another Y with the same pattern."""
+        other = copy(self)
+        other.Y = Y
+        return other
 
     def pick(self, S: np.ndarray) -> np.ndarray:
         return np.r_[S.real, S.imag][self.free]

@@ -89,7 +89,12 @@ def dc_angles(net: Network, P: np.ndarray) -> np.ndarray:
     share = abs(P)
     share[net.load_buses] = 0
     share[net.reference] += 1e-6
-    P = P - share * np.bincount(net.island, P)[net.island] / np.bincount(net.island, share)[net.island]
+    P = (
+        P
+        - share
+        * np.bincount(net.island, P)[net.island]
+        / np.bincount(net.island, share)[net.island]
+    )
     b, shift = 1 / abs(net.impedance * net.tap), np.angle(net.tap)
     C = net.incidence(net.from_bus) - net.incidence(net.to_bus)
     B = (C @ sp.diags_array(b) @ C.T).tocsc()

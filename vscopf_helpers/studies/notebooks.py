@@ -16,6 +16,7 @@ from .locations import RESOURCES
 
 FIRST = "table1"  # the result that most people are waiting for
 TABLE_MARK = "vscopf_table"
+WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
 def short_name(path: Path) -> str:
@@ -103,4 +104,7 @@ def _without_run_details(notebook: Any) -> Any:
         notebook.metadata.pop(key, None)
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        # A saved widget has no kernel behind it, and would show as an error.
+        if "outputs" in cell:
+            cell.outputs = [o for o in cell.outputs if WIDGET not in o.get("data", {})]
     return notebook
