@@ -103,24 +103,14 @@ class Explorer(widgets.VBox):
         self.figure: Figure | None = None
         self.case = widgets.Dropdown(options=cases, description="Case")
         self.goal = widgets.ToggleButtons(options=["threshold", "margin"])
-        self.slider = widgets.FloatSlider(
-            description="At least",
-            readout_format=".4f",
-            continuous_update=False,
-            layout={"width": "600px"},
-        )
+        self.slider, self.track = widgets.FloatSlider(), widgets.Box()
         self.sentence, self.picture = widgets.HTML(), widgets.Image(layout={"max_width": "900px"})
-        super().__init__(
-            [widgets.HBox([self.case, self.goal]), self.slider, self.sentence, self.picture]
-        )
-        self._resetting = False
-        for control in (self.case, self.goal, self.slider):
-            control.observe(lambda change: self._update(change.owner is not self.slider), "value")
+        super().__init__([widgets.HBox([self.case, self.goal]), self.track, self.sentence, self.picture])
+        for control in (self.case, self.goal):
+            control.observe(lambda _: self._update(reset=True), "value")
         self._update(reset=True)
 
     def _update(self, reset: bool) -> None:
-        if self._resetting:
-            return
         self.sentence.value = "<i>Solving…</i>"
         try:
             if self.case.value not in self.grids:
@@ -140,8 +130,18 @@ class Explorer(widgets.VBox):
 
     def _reset_slider(self, plain: float, largest: float) -> None:
         """From the plain OPF's value to a little beyond the attainable."""
-        span, self._resetting = max(largest - plain, 1e-4), True
-        with self.slider.hold_trait_notifications():
-            self.slider.min, self.slider.max = plain, plain + 1.2 * span
-            self.slider.step, self.slider.value = span / 49.5, plain + span * 40 / 49.5
-        self._resetting = False
+        span = max(largest - plain, 1e-4)
+        # A new slider: in the browser, one whose range changes clamps its value and sends it back.
+        self.slider.close()
+        self.slider = widgets.FloatSlider(
+            plain + 40 * span / 49.5,
+            min=plain,
+            max=plain + 1.2 * span,
+            step=span / 49.5,
+            description="At least",
+            readout_format=".4f",
+            continuous_update=False,
+            layout={"width": "600px"},
+        )
+        self.slider.observe(lambda _: self._update(reset=False), "value")
+        self.track.children = [self.slider]
