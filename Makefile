@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: reproduce quick lab test lock
+.PHONY: reproduce quick lab test test-wheel bench lock
 
 reproduce: $(READY)  ## every notebook, table and figure
 	$(BIN)/vscopf reproduce
@@ -17,16 +17,31 @@ test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/vscopf reproduce --quick > /dev/null
+	$(MAKE) test-wheel
 	$(BIN)/pytest -q -n 2
+
+# The wheel alone, outside the checkout, runs every notebook. It borrows .venv's libraries, so that
+# they are not installed twice.
+test-wheel: $(READY)
+	set -e; bin="$(CURDIR)/$(BIN)"; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	"$$bin/pip" wheel --quiet --no-deps --wheel-dir "$$scratch" .; cd "$$scratch"; \
+	"$$bin/pip" install --quiet --no-deps --target site *.whl; export PYTHONPATH="$$scratch/site"; \
+	"$$bin/python" -c 'from vscopf_helpers.studies.locations import INSTALLED; assert INSTALLED'; \
+	"$$bin/python" site/bin/vscopf solve case39 > /dev/null; \
+	"$$bin/python" site/bin/vscopf reproduce --quick --out out > /dev/null; \
+	test -s out/quick/figures/table1.tex
+
+bench: $(READY)  ## side by side with other tools; MATPOWER too, if Octave is installed
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[bench]"
+	$(BIN)/python benchmarks/run.py
 
 lock: $(READY)  ## pin today's newest versions
 	$(BIN)/pip install --quiet uv
-	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra all --no-header \
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
 		--no-annotate --upgrade pyproject.toml -o constraints.txt
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[all]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[all]"
 	touch $@

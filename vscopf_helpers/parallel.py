@@ -8,6 +8,7 @@ from typing import Any
 
 from .errors import InputError, optional_import
 
+CONNECT_SECONDS = 10
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "RAYON")
 
 
@@ -51,7 +52,7 @@ def _processes(workers: int) -> Iterator[Executor]:
 def _cluster(address: str) -> Iterator[Executor]:
     distributed = optional_import("distributed", "Dask clusters")
     try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:

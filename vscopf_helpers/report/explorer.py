@@ -105,7 +105,9 @@ class Explorer(widgets.VBox):
         self.goal = widgets.ToggleButtons(options=["threshold", "margin"])
         self.slider, self.track = widgets.FloatSlider(), widgets.Box()
         self.sentence, self.picture = widgets.HTML(), widgets.Image(layout={"max_width": "900px"})
-        super().__init__([widgets.HBox([self.case, self.goal]), self.track, self.sentence, self.picture])
+        super().__init__(
+            [widgets.HBox([self.case, self.goal]), self.track, self.sentence, self.picture]
+        )
         for control in (self.case, self.goal):
             control.observe(lambda _: self._update(reset=True), "value")
         self._update(reset=True)

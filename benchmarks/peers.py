@@ -1,0 +1,118 @@
+"""The other tools, each set up as a function that returns (seconds, answer).
+
+Reading and converting the case is never timed, for them or for us.
+"""
+
+import logging
+import shutil
+import subprocess
+import tempfile
+import warnings
+from collections.abc import Callable
+from copy import deepcopy
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import vscopf_helpers as vh
+from vscopf_helpers.errors import optional_import
+from vscopf_helpers.grid.library import find_case
+from vscopf_helpers.grid.network import Network
+from vscopf_helpers.grid.to_pandapower import to_pandapower
+
+Contender = Callable[[], tuple[float, Any]]
+HAS_OCTAVE = bool(shutil.which("octave"))
+
+
+def timed(function: Callable[[], Any]) -> Contender:
+    def run() -> tuple[float, Any]:
+        with warnings.catch_warnings(action="ignore"):
+            started = perf_counter()
+            answer = function()
+            return perf_counter() - started, answer
+
+    return run
+
+
+def _ppc(case: vh.Case) -> dict[str, Any]:
+    tables = {"bus": case.buses.reset_index(), "gen": case.generators, "branch": case.branches}
+    arrays = {key: table.select_dtypes("number").to_numpy(float) for key, table in tables.items()}
+    return {"version": "2", "baseMVA": case.base_mva, "gencost": case.costs.copy(), **arrays}
+
+
+def pypower_opf(case: vh.Case) -> Contender:
+    optional_import("pypower", "benchmarks")
+    from pypower.api import opf, ppoption
+
+    ppc = _ppc(case)
+    ppc["branch"][:, 5] = 0
+    ppc["branch"][0, 5] = 9900  # PYPOWER fails without any limit; this one is far from binding
+
+    def run() -> float | None:
+        result = opf(deepcopy(ppc), ppoption(VERBOSE=0, OUT_ALL=0))
+        return result["f"] if result["success"] else None
+
+    return timed(run)
+
+
+def pandapower_opf(case: vh.Case) -> Contender:
+    pp, net = optional_import("pandapower", "benchmarks"), to_pandapower(case)
+    logging.getLogger("pandapower").setLevel(logging.ERROR)
+    for table in (net.line, net.trafo):
+        del table["max_loading_percent"]
+
+    def run() -> float | None:
+        try:
+            pp.runopp(net, init="flat")
+        except pp.OPFNotConverged:
+            return None
+        return net.res_cost
+
+    return timed(run)
+
+
+def lightsim_margin(case: vh.Case) -> Contender:
+    optional_import("lightsim2grid", "benchmarks")
+    from lightsim2grid.continuationPowerflow import run_cpf
+    from lightsim2grid.network import init_from_matpower
+
+    with warnings.catch_warnings(action="ignore"):
+        grid, start = init_from_matpower(_ppc(case)), Network(case).voltage
+
+    def run() -> float | None:
+        curve = run_cpf(grid, loading_factor=2.0, adapt_step=True, v_init=start.copy())
+        return 1 + curve.lam_max if curve.success else None
+
+    return timed(run)
+
+
+def matpower_opf(case: vh.Case) -> Contender:
+    return _octave(case, "b.branch(:, 6) = 0;", "r = runopf(b, o); x = r.f;")
+
+
+def matpower_margin(case: vh.Case) -> Contender:
+    prepare = "t = b; t.bus(:, 3:4) *= 2; t.gen(:, 2) *= 2; o = mpoption(o, 'cpf.adapt_step', 1);"
+    return _octave(case, prepare, "r = runcpf(b, t, o); x = 1 + r.cpf.max_lam;")
+
+
+def _octave(case: vh.Case, prepare: str, work: str) -> Contender:
+    """MATPOWER from the `matpower` package, warmed up on a small case so that parsing is not timed."""
+    root = find_case("case9").parents[1]
+    folders = ", ".join(
+        f"'{root / f}'" for f in ("lib", "data", "mips/lib", "mp-opt-model/lib", "mptest/lib")
+    )
+    script = f"""warning off; addpath({folders}); o = mpoption('verbose', 0, 'out.all', 0);
+        b = loadcase('case9'); {prepare} {work}
+        b = loadcase('{case.name}'); {prepare} tic; {work} s = toc;
+        printf('\\n%.6f %.10f %d\\n', s, x, r.success);"""
+
+    def run() -> tuple[float, float | None]:
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder) / "job.m").write_text(script)
+            done = subprocess.run(
+                ["octave", "-q", path], capture_output=True, text=True, check=True
+            )
+        seconds, answer, success = map(float, done.stdout.split()[-3:])
+        return seconds, answer if success else None
+
+    return run

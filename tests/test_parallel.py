@@ -1,0 +1,92 @@
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import vscopf_helpers as vh
+from vscopf_helpers.parallel import completed
+from vscopf_helpers.report.run import Run
+from vscopf_helpers.studies.gains import against_plain_opf
+
+CASES = ["case14", "case30", "case39", "case57"] * 3
+SETTINGS = [{"threshold": t} for t in ("auto", 0.6, 0.5) for _ in range(4)]
+
+
+def sweep(folder, **where):
+    return Run("test", folder, **where).sweep(against_plain_opf, CASES, SETTINGS)
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    return sweep(tmp_path_factory.mktemp("serial"))
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two worker processes, each in a folder of its own, all on loopback."""
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with LocalCluster(n_workers=0, **options) as scheduler, Client(scheduler) as client:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address]
+        command += "--nthreads 1 --no-nanny --no-dashboard --host 127.0.0.1".split()
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        workers = []
+        for name in "ab":
+            (tmp_path / name).mkdir()
+            arguments = {"cwd": tmp_path / name, "stderr": subprocess.DEVNULL}
+            workers.append(subprocess.Popen([*command, "--name", name], **arguments))
+        try:
+            client.wait_for_workers(2, timeout=120)
+            yield client, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_local_processes_give_the_serial_results(serial, tmp_path):
+    pd.testing.assert_frame_equal(sweep(tmp_path, jobs=2), serial)
+    one, two = (vh.assess("case39", outages=True, jobs=n).outages for n in (1, 2))
+    pd.testing.assert_frame_equal(one, two)
+
+
+def test_local_processes_get_one_thread_each(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
+    assert dict(completed(os.getenv, [("OPENBLAS_NUM_THREADS",)] * 2, jobs=2)) == {0: "1", 1: "1"}
+
+
+def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed(serial, cluster, tmp_path):
+    client, workers = cluster
+    address, interrupted = client.scheduler.address, []
+
+    def kill_a_busy_worker():
+        for _ in range(3000):
+            busy = client.run_on_scheduler(
+                lambda dask_scheduler: [
+                    w.name for w in dask_scheduler.workers.values() if w.processing
+                ]
+            )
+            if "a" in busy and list((tmp_path / ".cache").glob("*.json")):
+                workers[0].kill()
+                return interrupted.append(True)
+            time.sleep(0.01)
+
+    (killer := threading.Thread(target=kill_a_busy_worker)).start()
+    results = sweep(tmp_path, scheduler=address)
+    killer.join()
+    assert interrupted
+    pd.testing.assert_frame_equal(results, serial)
+    here, there = (vh.assess("case39", outages=True, scheduler=s).outages for s in (None, address))
+    pd.testing.assert_frame_equal(here, there)
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
+    monkeypatch.setattr("vscopf_helpers.parallel.CONNECT_SECONDS", 1)
+    with socket.socket() as ours, pytest.raises(vh.InputError, match="no Dask scheduler"):
+        ours.bind(("127.0.0.1", 0))  # bound, and never listening
+        list(completed(abs, [(1,)], scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}"))

@@ -1,0 +1,70 @@
+"""The manual's examples, the direction of imports, and what a missing extra says."""
+
+import ast
+import doctest
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+from grids import DATA
+
+import vscopf_helpers as vh
+from vscopf_helpers.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = ["errors", "files", "parallel", "grid", "stability", "opf", "studies", "report", "cli"]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "pycon")], ids=lambda p: p.name)
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_python_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks(page, "pycon")), {}, "", None, 0
+    )
+    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
+    assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+def test_command_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(r"^\$ vscopf (.*)", "".join(blocks(page, "console")), re.MULTILINE)
+    assert {main(shlex.split(command, comments=True)) for command in commands} == {0}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_shows_the_current_replication_summary():
+    table = (ROOT / "figures" / "replication_summary.md").read_text(encoding="utf-8")
+    assert table.split("\n\n")[1] in PAGES[0].read_text(encoding="utf-8")
+
+
+def test_imports_point_down_the_layers():
+    upward = []
+    for path in (ROOT / "vscopf_helpers").glob("*/*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == 2 and node.module:
+                imported = node.module.split(".")[0]
+                upward += [path.name] * (LAYERS.index(imported) > LAYERS.index(path.parent.name))
+    assert upward == []
+
+
+@pytest.mark.parametrize(
+    ("package", "name"), [("powerio", "plant.raw"), ("pandapower", "format1.json")]
+)
+def test_a_missing_extra_names_its_install_command(package, name, monkeypatch):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(vh.InputError, match=f"pip install {package}"):
+        vh.load_case(DATA / name)

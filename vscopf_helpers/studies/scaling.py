@@ -1,0 +1,51 @@
+"""Time and peak memory of the default path, each measured in a fresh process."""
+
+import os
+from concurrent.futures import wait
+from contextlib import suppress
+from time import perf_counter
+from typing import Any
+
+import psutil
+from loky import ProcessPoolExecutor
+
+from ..grid.case import Case
+from ..opf.solving import solve
+from ..stability.assessment import assess
+from .gains import required
+
+
+def footprint(case: Case, threshold: float, model: str = "ac") -> dict[str, Any]:
+    """Solve and assess. Memory is in MB, solver included, sampled every 10 ms."""
+    with ProcessPoolExecutor(1) as executor:
+        worker = psutil.Process(executor.submit(_warm_up, model).result())
+        idle = peak = _resident(worker)
+        job = executor.submit(_solve_and_assess, case, threshold, model)
+        while wait([job], timeout=0.01).not_done:
+            peak = max(peak, _resident(worker))
+    size = {"buses": len(case.buses), "model": model, "threshold": threshold}
+    return size | job.result() | {"peak_mb": peak / 1e6, "added_mb": (peak - idle) / 1e6}
+
+
+def _warm_up(model: str) -> int:
+    assess(solve("case9", None, model=model))
+    return os.getpid()
+
+
+def _solve_and_assess(case: Case, threshold: float, model: str) -> dict[str, Any]:
+    result, started = required(solve(case, threshold, model=model)), perf_counter()
+    required(assess(result))
+    return {
+        "binding": len(result.binding),
+        "solve_seconds": result.solve_seconds,
+        "assess_seconds": perf_counter() - started,
+    }
+
+
+def _resident(process: psutil.Process) -> int:
+    total = own = process.memory_info().rss
+    for child in process.children(recursive=True):
+        with suppress(psutil.Error):  # the solver may end at any moment
+            # A child that has not yet become the solver still shows its parent's memory.
+            total += size if abs((size := child.memory_info().rss) - own) > 1e6 else 0
+    return total
