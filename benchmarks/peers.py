@@ -96,7 +96,7 @@ def matpower_margin(case: vh.Case) -> Contender:
 
 
 def _octave(case: vh.Case, prepare: str, work: str) -> Contender:
-    """MATPOWER from the `matpower` package, warmed up on a small case so that parsing is not timed."""
+    """MATPOWER from the `matpower` package, warmed up so that parsing its code is not timed."""
     root = find_case("case9").parents[1]
     folders = ", ".join(
         f"'{root / f}'" for f in ("lib", "data", "mips/lib", "mp-opt-model/lib", "mptest/lib")

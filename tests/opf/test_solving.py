@@ -81,6 +81,23 @@ def test_stability_price_agrees_with_finite_differences(model):
     assert vh.solve("case_ieee30", 0.5, model=model).binding.empty
 
 
+@pytest.mark.parametrize(
+    "goal",
+    [{"threshold": 0.829}, {"threshold": 0.829, "model": "socp"}, {"margin": 2.35}, {"margin": 1.35, "q_limits": True}],
+    ids=str,
+)
+def test_nodal_prices_are_the_marginal_cost_of_load(goal):
+    case = vh.load_case("case39")
+    buses = vh.solve(case, **goal).buses
+    for at, column, price in ((15, "pd", "price_p"), (15, "qd", "price_q"), (39, "pd", "price_p")):
+        costs = []
+        for change in (0.1, -0.1):
+            moved = case.copy()
+            moved.buses.loc[at, column] += change
+            costs.append(vh.solve(moved, **goal).cost)
+        assert buses.loc[at, price] == pytest.approx((costs[0] - costs[1]) / 0.2, rel=0.02)
+
+
 @pytest.mark.parametrize("model", ["ac", "socp"])
 @pytest.mark.parametrize("threshold", [0.84, 5])
 def test_an_infeasible_threshold_names_the_largest(model, threshold):

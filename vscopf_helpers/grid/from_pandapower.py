@@ -101,6 +101,9 @@ def _prepare(net: Any, notes: list[str]) -> dict[str, pd.DataFrame]:
         net.load[net.load.filter(like="const_").columns] = 0.0
     if net.storage.in_service.any() or len(flexible["storage"]):
         notes.append("storage is a fixed or controllable power; its energy is not modelled")
+    limits = net.bus.reindex(columns=["min_vm_pu", "max_vm_pu"])
+    if len(net.poly_cost) + len(net.pwl_cost) and limits.isna().any(axis=None):
+        notes.append("buses without voltage limits get 0.9 and 1.1 p.u. in an OPF")
     if len(net.controller):
         notes.append("controllers do not run: taps and set points stay as they are")
     if net.dcline.in_service.any():

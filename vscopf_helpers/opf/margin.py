@@ -14,7 +14,7 @@ from ..stability.continuation import Curve
 from ..stability.outages import Outage, Screening, splits
 from .ac import AcModel
 from .problem import Problem, Solution
-from .two_point import add_stressed_point, start_stressed_point
+from .two_point import add_stressed_point, start_stressed_point, stressed_duals
 from .verification import checked
 
 Scenario = Outage | None  # None is the intact grid
@@ -108,8 +108,12 @@ class MarginSearch:
         """Whether the model, at its best, stays below the target."""
         return bool(self.model.m.surplus.value < -CLEARANCE)
 
-    def _solve(self) -> Solution:
-        return checked(self.problem, self.model.solve())
+    def _solve(self, persist: bool = True) -> Solution:
+        solution = checked(self.problem, self.model.solve(persist))
+        if solution.prices is None:
+            return solution
+        duals = sum(stressed_duals(point, self.model.m) for point in self.points.values())
+        return replace(solution, prices=solution.prices + self.problem.price * duals)
 
     def _judge(self, solution: Solution) -> Verdict:
         screening = Screening(Network(solution.as_case(self.problem.net)), self.q_limits)
@@ -169,7 +173,7 @@ class MarginSearch:
         model, surplus = self.model, self.model.m.surplus
         if not self.out_of_reach:
             self._start_from(last)
-            if (solution := checked(self.problem, model.solve(persist=False))).status == "optimal":
+            if (solution := self._solve(persist=False)).status == "optimal":
                 return solution
         self._start_from(last)
         model.maximise_surplus(COST_WEIGHT)

@@ -74,11 +74,7 @@ class Result:
     def buses(self) -> pd.DataFrame:
         """Voltages, loads, C-indices; prices in $/MWh, $/MVArh and $/h per unit of C-index."""
         solution, net = self._solved, self._problem.net
-        prices = (
-            np.full(net.size, complex(np.nan, np.nan))
-            if solution.prices is None
-            else solution.prices
-        )
+        prices = self._nodal_prices()
         table = pd.DataFrame(
             {
                 "vm_pu": solution.vm,
@@ -93,6 +89,18 @@ class Result:
         table["c_index"] = pd.Series(self._problem.index.values(solution.vm), loads)
         table["stability_price"] = self.binding.price.reindex(loads, fill_value=0.0)
         return net.case.for_user(table)
+
+    def _nodal_prices(self) -> np.ndarray:
+        """The cost of more load: its balance, and what it adds to A_ij = |Z_ij S_j| in binding rows."""
+        solution, net, index = self._solved, self._problem.net, self._problem.index
+        if solution.prices is None:
+            return np.full(net.size, complex(np.nan, np.nan))
+        rows = net.buses.index[net.load_buses].get_indexer(self.binding.index)
+        per_mva = self.binding.price.to_numpy() @ abs(index.impedance_rows(rows))
+        load, prices = net.load[net.load_buses], solution.prices.copy()
+        growth = np.divide(load, abs(load), out=np.full(len(load), 1 + 1j), where=load != 0)
+        prices[net.load_buses] += growth * per_mva / solution.vm[net.load_buses]
+        return prices
 
     @cached_property
     def binding(self) -> pd.DataFrame:

@@ -70,7 +70,7 @@ def solve(
         if model != "ac" or not (threshold is None or isinstance(threshold, str)):
             raise InputError("a margin goes with the AC model, and replaces the threshold")
         return _for_margin(problem, margin, q_limits, outages, started)
-    if q_limits or outages is not False:
+    if q_limits or parse_outages(problem.net, outages):
         raise InputError("q_limits and outages need a margin; to test a dispatch, `assess` it")
     warnings = list(problem.net.warnings)
     # The largest threshold is that of the AC model, whichever model is asked for.

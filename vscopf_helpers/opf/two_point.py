@@ -30,21 +30,32 @@ def add_stressed_point(
     qg = at_buses(net, [factor * m.qg[unit] for factor, unit in zip(growth, units, strict=True)])
     pd, qd = net.load.real.tolist(), net.load.imag.tolist()
 
-    point.equations = equations = pyo.ConstraintList()
+    point.loading = pyo.Expression(expr=loading)
+    point.p_balance, point.q_balance = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
+    point.set_points = pyo.ConstraintList()
     for i in np.r_[net.pv, net.pq]:
-        equations.add(P[i] == loading * (pg[i] - pd[i]))
+        point.p_balance[int(i)] = (loading * (pg[i] - pd[i]) - P[i], 0)
     for i in net.pq:
-        equations.add(Q[i] == qg[i] - loading * qd[i])
+        point.q_balance[int(i)] = (qg[i] - loading * qd[i] - Q[i], 0)
     most = reactive_range(net)[1] + net.load.imag
     limited = {i for i in net.pv if q_limits and np.isfinite(most[i])}
     for i in np.r_[net.reference, net.pv]:
         if i in limited:
             # A bus holds its set point or is at its limit. Either may be slack here; more voltage
             # nearly always means more margin, so an optimum leaves one of the two tight.
-            equations.add(point.vm[i] <= m.vm[buses[i]])
-            equations.add(Q[i] + loading * qd[i] <= float(most[i]))
+            point.set_points.add(point.vm[i] <= m.vm[buses[i]])
+            point.q_balance[int(i)] = (0, float(most[i]) - loading * qd[i] - Q[i], None)
         else:
-            equations.add(point.vm[i] == m.vm[buses[i]])
+            point.set_points.add(point.vm[i] == m.vm[buses[i]])
+
+
+def stressed_duals(point: pyo.Block, m: pyo.ConcreteModel) -> np.ndarray:
+    """What one more unit of P + jQ load at each bus adds to the objective through this point."""
+    duals = np.zeros(len(point.vm), complex)
+    for part, balance in ((1, point.p_balance), (1j, point.q_balance)):
+        for i, constraint in balance.items():
+            duals[i] += part * m.dual.get(constraint, np.nan)
+    return pyo.value(point.loading) * duals
 
 
 def start_stressed_point(point: pyo.Block, z: np.ndarray) -> None:

@@ -6,19 +6,19 @@ from ..grid.network import Network
 from .c_index import CIndex
 
 
-def voltage_drop(net: Network, V: np.ndarray) -> np.ndarray:
+def voltage_drop(net: Network, index: CIndex, V: np.ndarray) -> np.ndarray:
     """V_L - E = Z I_L: how far each load bus's voltage is from its no-load value."""
-    return CIndex(net).lu.solve((net.Y @ V)[net.load_buses])
+    return index.lu.solve((net.Y @ V)[net.load_buses])
 
 
-def kessel_glavitsch(net: Network, V: np.ndarray) -> np.ndarray:
+def kessel_glavitsch(net: Network, index: CIndex, V: np.ndarray) -> np.ndarray:
     """|V_i| - |sum_j Z_ij I_j|: the C-index with the sum taken before the magnitude."""
-    return abs(V[net.load_buses]) - abs(voltage_drop(net, V))
+    return abs(V[net.load_buses]) - abs(voltage_drop(net, index, V))
 
 
-def l_index(net: Network, V: np.ndarray) -> np.ndarray:
+def l_index(net: Network, index: CIndex, V: np.ndarray) -> np.ndarray:
     """|1 - E_i / V_i|, which is 1 where Kessel and Glavitsch's condition is 0."""
-    return abs(voltage_drop(net, V) / V[net.load_buses])
+    return abs(voltage_drop(net, index, V) / V[net.load_buses])
 
 
 def branch_ends(net: Network, V: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

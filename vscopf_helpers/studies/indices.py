@@ -10,20 +10,21 @@ from ..stability.indices import kessel_glavitsch, l_index
 from ..stability.jacobian import load_jacobian, smallest_singular_value
 
 
-def along_curve(net: Network, curve: Curve) -> pd.DataFrame:
-    """Each index at its worst bus, by loading."""
+def along_curve(net: Network, curve: Curve, sigma: bool = True) -> pd.DataFrame:
+    """Each index at its worst bus, by loading, and on request J_LL's smallest singular value."""
     index, rows = CIndex(net), []
     for V in curve.V:
         index.load = abs(net.injection(V)[net.load_buses])
         rows.append(
             {
-                "c_index": index.weakest(abs(V))[1][0],
-                "kessel_glavitsch": kessel_glavitsch(net, V).min(),
-                "l_index": l_index(net, V).max(),
-                "sigma_min": smallest_singular_value(load_jacobian(net, V)),
+                "c_index": index.values(abs(V)).min(),
+                "kessel_glavitsch": kessel_glavitsch(net, index, V).min(),
+                "l_index": l_index(net, index, V).max(),
             }
         )
     table = pd.DataFrame(rows, pd.Index(curve.loading, name="loading"))
+    if sigma:
+        table["sigma_min"] = [smallest_singular_value(load_jacobian(net, V)) for V in curve.V]
     table.attrs["nose"] = curve.margin
     return table
 
