@@ -135,16 +135,21 @@ def main(chosen: list[str]) -> int:
     for model in ("ac", "socp"):
         vh.solve("case9", model=model)  # imports are not timed
     results = pd.DataFrame([row for name in chosen or groups for row in groups[name]()])
+    # The groups that did not run keep their saved rows.
+    saved = home() / "data" / "results" / "benchmarks.csv"
+    merged = pd.concat([pd.read_csv(saved), results]) if saved.exists() else results
+    merged = merged.groupby(["work", "case", "against"], sort=False, as_index=False).last(
+        skipna=False
+    )
     formats = {
         "ours_s": ("Ours (s)", ".2f"),
         "theirs_s": ("Theirs (s)", ".2f"),
         "speed_up": ("Speed-up", ".2f"),
     }
-    table = Table(results, "Median times; speed-up is their time over ours.", formats)
+    table = Table(merged, "Median times; speed-up is their time over ours.", formats)
     print(table.markdown())
-    if not chosen:
-        write_atomically(home() / "data" / "results" / "benchmarks.csv", csv_text(results))
-        write_atomically(home() / "figures" / "benchmarks.md", table.markdown())
+    write_atomically(saved, csv_text(merged))
+    write_atomically(home() / "figures" / "benchmarks.md", table.markdown())
     return int((results.answers == "DIFFER").any())
 
 

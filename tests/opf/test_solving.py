@@ -83,7 +83,12 @@ def test_stability_price_agrees_with_finite_differences(model):
 
 @pytest.mark.parametrize(
     "goal",
-    [{"threshold": 0.829}, {"threshold": 0.829, "model": "socp"}, {"margin": 2.35}, {"margin": 1.35, "q_limits": True}],
+    [
+        {"threshold": 0.829},
+        {"threshold": 0.829, "model": "socp"},
+        {"margin": 2.35},
+        {"margin": 1.35, "q_limits": True},
+    ],
     ids=str,
 )
 def test_nodal_prices_are_the_marginal_cost_of_load(goal):

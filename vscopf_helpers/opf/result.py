@@ -91,7 +91,7 @@ class Result:
         return net.case.for_user(table)
 
     def _nodal_prices(self) -> np.ndarray:
-        """The cost of more load: its balance, and what it adds to A_ij = |Z_ij S_j| in binding rows."""
+        """The cost of more load: its balance, and what it adds to A in the binding rows."""
         solution, net, index = self._solved, self._problem.net, self._problem.index
         if solution.prices is None:
             return np.full(net.size, complex(np.nan, np.nan))

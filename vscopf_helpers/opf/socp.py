@@ -10,7 +10,7 @@ from .angles import recover_angles
 from .lifting import Lifting
 from .problem import Problem, Solution
 
-HEADROOMS = (1.0, 0.1, 5.0, 0.01)  # scalings of the same problem, tried until one solves cleanly
+HEADROOMS = (0.3, 1.0, 0.05, 5.0)  # scalings of the same problem, tried until one solves cleanly
 
 
 class Relaxation:

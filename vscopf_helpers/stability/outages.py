@@ -16,7 +16,7 @@ from .continuation import Curve, continuation
 from .directions import Weights, loading_direction
 from .power_flow import power_flow
 
-NEARBY = 0.15  # how far in any angle or magnitude a nose may move and still be taken for the same
+NEARBY = 0.4  # how far in any angle or magnitude a nose may move and still be taken for the same
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .equations import Equations, phasors
 
-SCREENING_STEP = 3e-4  # a last Newton step this short leaves an error near 1e-7
+SCREENING_STEP = 1e-3  # a last Newton step this short leaves an error near 1e-6
 
 
 @dataclass(frozen=True)
