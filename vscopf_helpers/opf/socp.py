@@ -10,7 +10,8 @@ from .angles import recover_angles
 from .lifting import Lifting
 from .problem import Problem, Solution
 
-HEADROOMS = (0.3, 1.0, 0.05, 5.0)  # scalings of the same problem, tried until one solves cleanly
+# Scalings of the same problem, tried in turn until one solves cleanly.
+HEADROOMS = (0.3, 1.0, 0.1, 0.6, 5.0, 0.02)
 
 
 class Relaxation:

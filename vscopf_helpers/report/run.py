@@ -62,9 +62,10 @@ class Run:
         A `timed` study runs alone: one case at a time, in this process.
         """
         loaded: list[Case | InputError] = []
-        for source in cases:
+        for k, source in enumerate(cases):
             try:
-                loaded.append(self.load(source, load))
+                repeated = k and source is cases[k - 1]
+                loaded.append(loaded[-1] if repeated else self.load(source, load))
             except InputError as error:
                 loaded.append(error)
         tasks = list(zip(loaded, map(dict, settings or [{}] * len(cases)), strict=True))

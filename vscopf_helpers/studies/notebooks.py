@@ -82,6 +82,7 @@ def execute(path: Path, root: Path, parameters: Mapping[str, Any]) -> tuple[list
             log_output=True,
             stdout_file=_ProgressOnly(),
             coalesce_streams=True,
+            shutdown_kernel="immediate",
             extra_arguments=["--log-level=ERROR"],
         )
     except papermill.PapermillExecutionError as failure:
