@@ -32,6 +32,7 @@ QUICK = {
     "fig3": [f"pglib_opf_case{name}__api" for name in ("24_ieee_rts", "30_as", "30_ieee")],
     "table2": ["pglib_opf_case89_pegase__api", "pglib_opf_case300_ieee__api"],
 }
+QUICK_WITHOUT_PGLIB = ["case24_ieee_rts", "case39"]
 
 
 def instances(experiment: str, nesta_dir: str = "", quick: bool = False) -> list[str]:
@@ -43,7 +44,7 @@ def instances(experiment: str, nesta_dir: str = "", quick: bool = False) -> list
     names = [name for name in published(experiment).index if name in STAND_INS]
     if quick:
         small = [str(path) for name, path in files.items() if size(name) < 200]
-        return small or QUICK[experiment]
+        return small or (QUICK[experiment] if all_congested(30) else QUICK_WITHOUT_PGLIB)
     return [str(files[n]) for n in names if n in files] or [STAND_INS[n] for n in names]
 
 
