@@ -162,7 +162,7 @@ def _assemble(net: Any, ppc: dict[str, Any], flexible: dict[str, pd.DataFrame], 
     case.branches[["element", "element_index"]] = _branch_elements(net)[live].set_axis(
         case.branches.index
     )
-    case.buses["name"] = net.bus.name.reindex(numbers).fillna("").astype(str).to_numpy()
+    case.buses["name"] = net.bus.name.astype("string").reindex(numbers).fillna("").to_numpy(object)
     for unit in units[units.fixed.astype(bool)].itertuples():
         case.buses.loc[unit.bus, ["vmin", "vmax"]] = unit.vg
     charging = (extra["g"] + 1j * branch[:, 4]) / 2
