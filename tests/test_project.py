@@ -5,6 +5,7 @@ import doctest
 import re
 import shlex
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -59,6 +60,17 @@ def test_imports_point_down_the_layers():
                 imported = node.module.split(".")[0]
                 upward += [path.name] * (LAYERS.index(imported) > LAYERS.index(path.parent.name))
     assert upward == []
+
+
+@pytest.mark.parametrize("layer", ["grid", "stability", "opf", "studies", "report"])
+def test_no_modules_of_a_layer_import_each_other(layer):
+    def neighbours(path):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        imports = [node for node in nodes if isinstance(node, ast.ImportFrom) and node.level == 1]
+        return {node.module or name.name for node in imports for name in node.names}
+
+    graph = {path.stem: neighbours(path) for path in (ROOT / "vscopf_helpers" / layer).glob("*.py")}
+    assert set(TopologicalSorter(graph).static_order()) == set(graph)  # a cycle raises
 
 
 @pytest.mark.parametrize(

@@ -140,7 +140,7 @@ def test_load_above_capacity_is_explained():
 
 def test_an_iteration_limit_is_not_optimal(monkeypatch):
     monkeypatch.setattr(nlp, "COLD", [{"max_iter": 3}])
-    monkeypatch.setitem(conic.OPTIONS, "CLARABEL", {"max_iter": 3})
+    monkeypatch.setattr(conic, "CLARABEL", {"max_iter": 3})
     for model in ("ac", "socp"):
         result = vh.solve("case39", None, model=model)
         assert (result.status, result.cost) == ("iteration_limit", None)
@@ -153,7 +153,7 @@ def test_an_acceptable_level_is_not_optimal(monkeypatch):
 
 
 def test_a_conic_optimum_with_large_residuals_is_not_optimal(monkeypatch):
-    monkeypatch.setitem(conic.OPTIONS, "CLARABEL", {"tol_feas": 1e-2, "tol_gap_rel": 1e-2})
+    monkeypatch.setattr(conic, "CLARABEL", {"tol_feas": 1e-2, "tol_gap_rel": 1e-2})
     assert vh.solve("case300", None, model="socp").status == "inaccurate"
 
 

@@ -22,6 +22,12 @@ def test_hard_cases_give_an_attained_threshold_below_its_bound(name):
     )
 
 
+@pytest.mark.parametrize("name", ["case33bw", "pglib_opf_case118_ieee__api"])
+def test_an_exact_relaxation_bounds_the_threshold_closely_from_above(name):
+    largest = vh.max_threshold(name)
+    assert 0 < largest.upper_bound - largest.threshold < 2e-5
+
+
 @pytest.mark.parametrize(("stalls", "warned"), [({0}, False), ({0, *range(3, 99)}, True)])
 def test_a_stalled_search_falls_back_and_admits_it(monkeypatch, stalls, warned):
     calls, solve = iter(range(99)), AcModel.solve

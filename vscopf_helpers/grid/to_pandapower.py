@@ -140,8 +140,7 @@ def _add_cost(pp: Any, net: Any, element: tuple[int, str], costs: Any, g: int, b
             x, slopes = costs[k].breakpoints[g] * base, costs[k].lines[g][0] / base
             points = np.c_[x[:-1], x[1:], slopes].tolist()
             pp.create_pwl_cost(net, *element, points, power_type=k, check=False)
-            terms[f"c{k}0_eur"] = costs[k].lines[g][1][
-                0
-            ]  # pandapower's first piece meets the origin
+            # pandapower's first piece meets the origin, so its intercept is a constant cost.
+            terms[f"c{k}0_eur"] = costs[k].lines[g][1][0]
     if any(terms.values()):
         pp.create_poly_cost(net, *element, check=False, **terms)

@@ -14,9 +14,10 @@ import pyomo.environ as pyo
 from ..errors import InputError
 from ..stability.indices import branch_ends, vcpi
 from .ac import AcModel
+from .messages import explain
 from .problem import Problem, Solution
 from .result import Result
-from .solving import explain, pose
+from .solving import pose
 from .verification import TOLERANCE, checked
 
 # |V_s - V_r| has a kink at zero, where a minimum of VCPI likes to sit. It is rounded off by each
@@ -108,7 +109,7 @@ def _from_plain_opf(problem: Problem, improve: Callable[[AcModel, Solution], Sol
         # With another objective, or another constraint, the multipliers are no nodal prices.
         solution = checked(problem, replace(improve(model, solution), prices=None))
     message, seconds = explain(problem, solution), perf_counter() - started
-    warnings = problem.net.warnings + [solution.note] * (
-        solution.status == "optimal" and bool(solution.note)
-    )
+    warnings = list(problem.net.warnings)
+    if solution.status == "optimal" and solution.note:
+        warnings.append(solution.note)
     return Result(solution.status, message, "ac", None, seconds, warnings, problem, solution)

@@ -9,8 +9,9 @@ import numpy as np
 from ..errors import InputError
 
 ACCURACY = 5e-7  # relative, in the objective
+GAP_SHARE = 0.06  # of that, for the duality gap
 # On large grids Clarabel's residuals level off near its default of 1e-8.
-OPTIONS = {"CLARABEL": {"tol_feas": 1e-7, "tol_gap_rel": 3e-8}}
+CLARABEL = {"tol_feas": 1e-7}
 STATUS = {
     cp.OPTIMAL: "optimal",
     cp.INFEASIBLE: "infeasible",
@@ -19,9 +20,10 @@ STATUS = {
 }
 
 
-def run(problem: cp.Problem, name: str | None) -> str:
-    """Solve, and return the status."""
+def run(problem: cp.Problem, name: str | None, accuracy: float = ACCURACY) -> str:
+    """Solve, and return the status. Other solvers than Clarabel keep their own accuracy."""
     name = (name or "CLARABEL").upper()
+    options = {"tol_gap_rel": GAP_SHARE * accuracy} | CLARABEL if name == "CLARABEL" else {}
     try:
         data, chain, inverse = problem.get_problem_data(name, solver_opts={})
     except cp.SolverError:
@@ -30,12 +32,12 @@ def run(problem: cp.Problem, name: str | None) -> str:
         ) from None
     try:
         with warnings.catch_warnings(action="ignore"):
-            raw = chain.solve_via_data(problem, data, solver_opts=dict(OPTIONS.get(name, {})))
+            raw = chain.solve_via_data(problem, data, solver_opts=options)
             problem.unpack_results(raw, chain, inverse)
     except cp.SolverError:
         return "solver_error"
     status = STATUS.get(problem.status, "inaccurate")
-    if status == "optimal" and name == "CLARABEL" and _objective_error(data, raw) > ACCURACY:
+    if status == "optimal" and name == "CLARABEL" and _objective_error(data, raw) > accuracy:
         return "inaccurate"
     return status
 

@@ -1,21 +1,17 @@
-"""A result into files: the solved case, or its tables."""
+"""Where a result may be written, and its tables as CSV files."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 
 from ..errors import InputError
 from ..files import csv_text, write_atomically
 from ..grid.case import Case
-from ..grid.writing import check_target, write_case
-
-if TYPE_CHECKING:
-    from .result import Result
+from ..grid.writing import check_target
 
 FORMAT_VERSION = 1
 CASE_SUFFIXES = (".m", ".json")
-SUMMARY = ("status", "model", "cost", "c_index_min", "weakest_bus")
 
 
 def check_destination(case: Case, model: str, path: Path, overwrite_input: bool) -> None:
@@ -28,18 +24,11 @@ def check_destination(case: Case, model: str, path: Path, overwrite_input: bool)
     check_target(case, path, overwrite_input)
 
 
-def write_result(result: "Result", path: Path, overwrite_input: bool) -> list[str]:
-    check_destination(result.case, result.model, path, overwrite_input)
-    if path.suffix.lower() in CASE_SUFFIXES:
-        return write_case(result.case, path, overwrite_input=overwrite_input)
-    summary = {"format_version": FORMAT_VERSION, "case": result.case.name}
-    summary |= {key: getattr(result, key) for key in SUMMARY}
-    summary["threshold"] = (
-        result.threshold if pd.api.types.is_scalar(result.threshold) else "by bus"
-    )
+def write_tables(path: Path, summary: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
+    """The summary as `path` with the tables beside it or, if that is no .csv file, all inside."""
     is_file = path.suffix.lower() == ".csv"
-    for name in ("buses", "generators", "branches"):
+    for name, table in tables.items():
         target = path.with_stem(f"{path.stem}_{name}") if is_file else path / f"{name}.csv"
-        write_atomically(target, csv_text(getattr(result, name), index=True))
-    write_atomically(path if is_file else path / "summary.csv", csv_text(pd.DataFrame([summary])))
-    return []
+        write_atomically(target, csv_text(table, index=True))
+    row = pd.DataFrame([{"format_version": FORMAT_VERSION} | summary])
+    write_atomically(path if is_file else path / "summary.csv", csv_text(row))

@@ -11,10 +11,13 @@ import pandas as pd
 from ..errors import InputError, NotSolvedError
 from ..grid.case import Case
 from ..grid.to_pandapower import apply_set_points
-from .export import write_result
+from ..grid.writing import write_case
+from .export import CASE_SUFFIXES, check_destination, write_tables
 from .problem import Problem, Solution
 
 ORIGIN = ("element", "element_index")  # columns that only a pandapower net has
+SUMMARY = ("status", "model", "cost", "c_index_min", "weakest_bus")
+TABLES = ("buses", "generators", "branches")
 
 
 @dataclass(eq=False)
@@ -148,7 +151,16 @@ class Result:
 
         Returns warnings on anything that the format could not keep.
         """
-        return write_result(self, Path(path).expanduser(), overwrite_input)
+        path = Path(path).expanduser()
+        check_destination(self.case, self.model, path, overwrite_input)
+        if path.suffix.lower() in CASE_SUFFIXES:
+            return write_case(self.case, path, overwrite_input=overwrite_input)
+        summary = {"case": self.case.name} | {key: getattr(self, key) for key in SUMMARY}
+        summary["threshold"] = (
+            self.threshold if pd.api.types.is_scalar(self.threshold) else "by bus"
+        )
+        write_tables(path, summary, {name: getattr(self, name) for name in TABLES})
+        return []
 
     def apply_to(self, net: Any) -> None:
         """Give the pandapower net that was solved this dispatch as its set points."""

@@ -31,10 +31,11 @@ def solve_exact(model: Model, threshold: np.ndarray) -> Solution:
     The model with some rows relaxes the dense one, so an optimum that satisfies them all is the
     dense model's optimum.
     """
-    index = model.problem.index
+    problem, index = model.problem, model.problem.index
     if not model.rows:
-        rows, _ = index.weakest(model.problem.start.vm, FIRST_ROWS, threshold)
-        _add(model, rows, threshold)
+        # A solved file knows where the grid sags, which the smooth start does not.
+        vm = np.minimum(problem.start.vm, abs(problem.net.voltage))
+        _add(model, index.weakest(vm, FIRST_ROWS, threshold)[0], threshold)
     while (solution := model.solve()).status == "optimal":
         level = threshold + solution.surplus
         level[model.rows] = -np.inf

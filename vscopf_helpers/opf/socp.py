@@ -104,11 +104,8 @@ class Relaxation:
         self.constraints.append(cp.SOC((c_ii + 1) / 2, cp.vstack([x, (c_ii - 1) / 2])))
         index = x[np.searchsorted(used, rows)]
         if loaded.size:
-            z, x_j, one = (
-                cp.Variable(len(loaded)),
-                x[np.searchsorted(used, loaded)],
-                np.ones(len(loaded)),
-            )
+            z, one = cp.Variable(len(loaded)), np.ones(len(loaded))
+            x_j = x[np.searchsorted(used, loaded)]
             self.constraints.append(cp.SOC((x_j + z) / 2, cp.vstack([one, (x_j - z) / 2])))
             # The voltage floor implies this bound; without it a z that no binding row holds drifts.
             vmin = self.net.buses.vmin.to_numpy()[self.net.load_buses[loaded]]
@@ -121,8 +118,10 @@ class Relaxation:
 class SocpModel:
     """The relaxation with the stability rows gathered so far."""
 
-    def __init__(self, problem: Problem, maximise_surplus: bool = False) -> None:
-        self.problem, self.maximise_surplus = problem, maximise_surplus
+    def __init__(
+        self, problem: Problem, maximise_surplus: bool = False, accuracy: float = conic.ACCURACY
+    ) -> None:
+        self.problem, self.maximise_surplus, self.accuracy = problem, maximise_surplus, accuracy
         self.rows: list[int] = []
         self.A = sp.csr_array((0, len(problem.net.load_buses)))
         self.threshold = np.empty(0)
@@ -142,13 +141,14 @@ class SocpModel:
     def _solve(self, r: Relaxation) -> Solution:
         problem, row_prices = self.problem, {}
         surplus = cp.Variable() if self.maximise_surplus else cp.Constant(0)
-        objective = -problem.demand * surplus if self.maximise_surplus else r.cost() / problem.price
+        weight = max(problem.demand, 1)
+        objective = -weight * surplus if self.maximise_surplus else r.cost() / problem.price
         if self.rows:
             rows = r.add_stability(np.array(self.rows), self.A, self.threshold + surplus)
         if problem.extend:
             problem.extend(r)
-        status = conic.run(cp.Problem(cp.Minimize(objective), r.constraints), problem.solver)
-        if status != "optimal":
+        program = cp.Problem(cp.Minimize(objective), r.constraints)
+        if (status := conic.run(program, problem.solver, self.accuracy)) != "optimal":
             return Solution(status)
         if self.rows:
             row_prices = dict(zip(self.rows, problem.price * rows.dual_value, strict=True))

@@ -9,26 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..grid.loading import load_case
 from ..grid.network import Network
 from ..stability.outages import parse_outages
 from .ac import AcModel
 from .margin import MarginSearch
+from .messages import caveats, explain
 from .problem import Model, Problem, Solution
 from .result import Result
 from .rows import check_rows, solve_dense, solve_exact, solve_sparse
 from .thresholds import MaxThreshold, per_load_bus, raise_thresholds, relaxed_bound, round_down
 from .verification import checked
-
-ENDINGS = {
-    "infeasible": "the solver found no dispatch that meets all limits",
-    "iteration_limit": "the solver reached its iteration limit",
-    "inaccurate": "the solver stopped short of the required accuracy",
-    "unbounded": "the cost has no lower bound",
-    "solver_error": "the solver failed",
-    "check_failed": "the solver's answer failed the independent check",
-}
 
 
 def solve(
@@ -113,7 +105,7 @@ def solve(
         solution.status, message, model, threshold, seconds, warnings, problem, solution
     )
     if result.status == "optimal":
-        warnings += _caveats(result, problem, solution, levels)
+        warnings += caveats(result, levels)
     return result
 
 
@@ -130,8 +122,7 @@ def max_threshold(
         threshold = solution.surplus
         warnings += filter(None, [solution.note])
         if (relaxed := relaxed_bound(problem)).status == "optimal":
-            # Where the relaxation is exact, the two differ by the solvers' tolerances alone.
-            bound = threshold if 0 < threshold - relaxed.surplus < 1e-6 else relaxed.surplus
+            bound = relaxed.surplus
         else:
             warnings.append(f"no upper bound: the SOCP ended as {relaxed.status}")
     message, seconds = explain(problem, solution), perf_counter() - started
@@ -147,27 +138,6 @@ def pose(
     """The problem of a private copy of the case, which later edits cannot reach."""
     kinds = (line_limits,) if isinstance(line_limits, str) else tuple(line_limits or ())
     return Problem(Network(load_case(case).copy()), kinds, solver, extend)
-
-
-def explain(problem: Problem, solution: Solution, model: str = "ac") -> str:
-    """One line on how a solve ended."""
-    if solution.status == "optimal":
-        if model == "socp":
-            return "the relaxation's optimum: a lower bound on the cost, not a power flow solution"
-        return "a local optimum that passed the independent check"
-    net = problem.net
-    capacity = np.bincount(net.island[net.generator_bus], net.generators.pmax)
-    load = np.bincount(net.island, net.buses.pd)
-    if (load > capacity).any():
-        short = np.argmax(load - capacity)
-        where = f" in the island of bus {net.buses.index[net.island == short][0]}" * (len(load) > 1)
-        return (
-            f"the load of {load[short]:,.1f} MW{where} exceeds the generating capacity of "
-            f"{capacity[short]:,.1f} MW"
-        )
-    if solution.status in ("infeasible", "not_converged") and solution.note:
-        return solution.note
-    return ": ".join(filter(None, [ENDINGS[solution.status], solution.note]))
 
 
 def _for_margin(
@@ -190,7 +160,7 @@ def _for_margin(
     )
     if result.status == "optimal":
         result.message += "; continuation confirms its margin"
-        warnings += [*filter(None, [solution.note]), *_caveats(result, problem, solution, None)]
+        warnings += [*filter(None, [solution.note]), *caveats(result)]
     return result
 
 
@@ -223,21 +193,3 @@ def _with_thresholds(
     else:
         note = f"the thresholds are infeasible: lowered by {-best.surplus:.6f}, all are attainable"
     return Solution("infeasible", note=note)
-
-
-def _caveats(
-    result: Result, problem: Problem, solution: Solution, levels: np.ndarray | None
-) -> list[str]:
-    caveats = []
-    loading = result.branches.loading_percent
-    if len(above := loading[loading > 100.01].sort_values(ascending=False)):
-        worst = listing(f"{row} ({percent:.1f} %)" for row, percent in above.items())
-        caveats.append(f"branches above their MVA rating: {worst}; see the line limits option")
-    if (problem.net.generators.pc1 != problem.net.generators.pc2).any():
-        caveats.append("generator capability curves are not modelled, only the P and Q limits")
-    if levels is not None and levels.size:
-        if (miss := -problem.index.weakest(solution.vm, 1, levels)[1].min(initial=0)) > 1e-6:
-            caveats.append(f"the sparse rows approximate: the true C-index falls {miss:.2g} short")
-        if levels.max() <= 0:
-            caveats.append("a threshold that is not positive certifies nothing about the Jacobian")
-    return caveats

@@ -19,6 +19,8 @@ from .verification import checked
 # settles them and lowers t by about 1e-6. The heavier weights are a way in when that fails.
 COST_WEIGHT = 1e-5
 HEAVIER_WEIGHTS = (1e-1, 1e-2, 1e-3, 1e-4)
+# The relaxation is as flat, and on large grids does not reach the accuracy of a cost.
+BOUND_ACCURACY = 1e-5
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,10 @@ def raise_thresholds(problem: Problem, threshold: np.ndarray | None = None) -> S
 
 
 def relaxed_bound(problem: Problem) -> Solution:
-    """The SOCP solution with the largest threshold, which no AC solution can exceed."""
+    """The SOCP's largest threshold plus its possible error: a `surplus` that none can exceed."""
     from .socp import SocpModel  # CVXPY takes a second to import
 
-    model = SocpModel(replace(problem, solver=None, extend=None), maximise_surplus=True)
-    return solve_exact(model, np.zeros(problem.index.size))
+    plain = replace(problem, solver=None, extend=None)
+    model = SocpModel(plain, maximise_surplus=True, accuracy=BOUND_ACCURACY)
+    found = solve_exact(model, np.zeros(problem.index.size))
+    return replace(found, surplus=found.surplus + BOUND_ACCURACY * max(abs(found.surplus), 1))
