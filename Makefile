@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: reproduce quick lab test test-wheel bench lock
+.PHONY: reproduce quick lab test test-wheel test-oldest bench lock
 
 reproduce: $(READY)  ## every notebook, table and figure
 	$(BIN)/vscopf reproduce
@@ -30,6 +30,12 @@ test-wheel: $(READY)
 	"$$bin/python" site/bin/vscopf solve case39 > /dev/null; \
 	"$$bin/python" site/bin/vscopf reproduce --quick --out out > /dev/null; \
 	test -s out/quick/figures/table1.tex
+
+test-oldest: $(READY)  ## pytest on the oldest versions that pyproject.toml admits
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .cache/oldest
+	$(BIN)/uv pip install --quiet --python .cache/oldest --resolution lowest-direct --editable ".[all]"
+	.cache/oldest/bin/pytest -q -n 2
 
 bench: $(READY)  ## side by side with other tools; MATPOWER too, if Octave is installed
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[bench]"
