@@ -152,6 +152,13 @@ def test_an_acceptable_level_is_not_optimal(monkeypatch):
     assert vh.solve("case39", None).status == "inaccurate"
 
 
+def test_the_last_resort_converges_in_a_flat_valley_and_says_what_it_found(monkeypatch):
+    monkeypatch.setattr(nlp, "COLD", [{"max_iter": 1}, nlp.LAST_RESORT])
+    result = vh.solve("case2848rte", None)
+    assert result.status == "optimal" and "stationary point" in result.message
+    assert sum("stationary point" in warning for warning in result.warnings) == 1
+
+
 def test_a_conic_optimum_with_large_residuals_is_not_optimal(monkeypatch):
     monkeypatch.setattr(conic, "CLARABEL", {"tol_feas": 1e-2, "tol_gap_rel": 1e-2})
     assert vh.solve("case300", None, model="socp").status == "inaccurate"

@@ -9,6 +9,8 @@ from . import ac_equations as equations
 from . import nlp
 from .problem import Problem, Solution
 
+STATIONARY = "the solver found a stationary point, but could not confirm that none nearby is better"
+
 
 def build_opf(problem: Problem) -> pyo.ConcreteModel:
     """The plain OPF: the cheapest dispatch that serves the load within all limits."""
@@ -76,15 +78,17 @@ class AcModel:
 
     def solve(self, persist: bool = True) -> Solution:
         """Without `persist`, give up early: the caller has a better way to go on."""
-        status = nlp.run(self.m, self.problem.solver, nlp.WARM) if self.solved else ""
-        for options in nlp.COLD if persist else [nlp.BRIEF]:
-            if status in ("optimal", "infeasible"):
-                break
+        warm = [nlp.WARM] if self.solved else []
+        for options in warm + (nlp.COLD if persist else [nlp.BRIEF]):
             status = nlp.run(self.m, self.problem.solver, options)
-        self.solved |= status == "optimal"
-        return self._solution() if status == "optimal" else Solution(status)
+            if status == "optimal":
+                self.solved = True
+                return self._solution(STATIONARY if options is nlp.LAST_RESORT else "")
+            if status == "infeasible":
+                break
+        return Solution(status)
 
-    def _solution(self) -> Solution:
+    def _solution(self, note: str) -> Solution:
         m = self.m
 
         def prices(constraints: pyo.Constraint) -> np.ndarray:
@@ -99,6 +103,7 @@ class AcModel:
             m.surplus.value,
             prices(m.p_balance) + 1j * prices(m.q_balance),
             dict(zip(self.rows, prices(m.stability).tolist(), strict=True)),
+            note=note,
         )
 
 

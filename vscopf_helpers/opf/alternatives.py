@@ -99,7 +99,7 @@ def _sharpen(model: AcModel) -> Solution:
         if (solution := model.solve()).status != "optimal":
             break
         rough = f"VCPI converged only when smoothed by {smoothing:g} p.u."
-        best = replace(solution, note=rough if smoothing > SMOOTHING[-1] else "")
+        best = replace(solution, note=rough if smoothing > SMOOTHING[-1] else solution.note)
     return best or solution
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..errors import listing
+from .ac import STATIONARY
 from .problem import Problem, Solution
 from .result import Result
 
@@ -21,7 +22,8 @@ def explain(problem: Problem, solution: Solution, model: str = "ac") -> str:
     if solution.status == "optimal":
         if model == "socp":
             return "the relaxation's optimum: a lower bound on the cost, not a power flow solution"
-        return "a local optimum that passed the independent check"
+        kind = "stationary point" if solution.note == STATIONARY else "local optimum"
+        return f"a {kind} that passed the independent check"
     net = problem.net
     capacity = np.bincount(net.island[net.generator_bus], net.generators.pmax)
     load = np.bincount(net.island, net.buses.pd)
@@ -39,7 +41,8 @@ def explain(problem: Problem, solution: Solution, model: str = "ac") -> str:
 
 def caveats(result: Result, levels: np.ndarray | None = None) -> list[str]:
     """Warnings on an optimal result, whose thresholds were `levels`."""
-    problem, solution, notes = result._problem, result._solution, []
+    problem, solution = result._problem, result._solution
+    notes = [solution.note] if solution.note else []
     loading = result.branches.loading_percent
     if len(above := loading[loading > 100.01].sort_values(ascending=False)):
         worst = listing(f"{row} ({percent:.1f} %)" for row, percent in above.items())

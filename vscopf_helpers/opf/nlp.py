@@ -22,7 +22,14 @@ WARM = {
     "warm_start_slack_bound_frac": 1e-6,
     "max_iter": 80,
 }
-COLD = [{"mu_strategy": "adaptive", "max_iter": 300}, {"mu_strategy": "monotone", "max_iter": 600}]
+# In a nearly flat valley that curves slightly downwards, as in case2848rte, insisting on a minimum
+# shortens every step. The last resort tests the curvature along its own step only.
+LAST_RESORT = {"mu_strategy": "monotone", "neg_curv_test_tol": 1e-11, "max_iter": 600}
+COLD = [
+    {"mu_strategy": "adaptive", "max_iter": 300},
+    {"mu_strategy": "monotone", "max_iter": 200},
+    LAST_RESORT,
+]
 BRIEF = {"mu_strategy": "adaptive", "max_iter": 60}
 STATUS = {"optimal": "inaccurate", "infeasible": "infeasible", "maxIterations": "iteration_limit"}
 

@@ -105,7 +105,7 @@ def solve(
         solution.status, message, model, threshold, seconds, warnings, problem, solution
     )
     if result.status == "optimal":
-        warnings += caveats(result, levels)
+        warnings += [note for note in caveats(result, levels) if note not in warnings]
     return result
 
 
@@ -160,7 +160,7 @@ def _for_margin(
     )
     if result.status == "optimal":
         result.message += "; continuation confirms its margin"
-        warnings += [*filter(None, [solution.note]), *caveats(result)]
+        warnings += caveats(result)
     return result
 
 

@@ -91,7 +91,7 @@ def raise_thresholds(problem: Problem, threshold: np.ndarray | None = None) -> S
         if (solution := attempt(weight)).status != "optimal":
             break
         stalled = "the search stalled early: a larger threshold may be attainable"
-        best = replace(solution, note=stalled if weight > COST_WEIGHT else "")
+        best = replace(solution, note=stalled if weight > COST_WEIGHT else solution.note)
     return best
 
 

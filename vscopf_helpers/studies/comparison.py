@@ -11,11 +11,12 @@ from .gains import gains, required
 
 def table3_row(case: Case) -> dict[str, Any]:
     """Each objective's gains over the plain OPF. Not converging is a finding, not a failure."""
-    before = required(assess(required(solve(case, None))))
+    plain = required(solve(case, None))
+    before = required(assess(plain))
     row: dict[str, Any] = {}
     for name, optimise in (("c", maximise_c_index_sum), ("vcpi", minimise_vcpi_sum)):
         result = optimise(case)
-        notes = [warning for warning in result.warnings if "smoothed" in warning]
+        notes = [warning for warning in result.warnings if warning not in plain.warnings]
         found: dict[str, Any] = {"status": "; ".join(notes) or result.status}
         found |= {"loading_gain": None, "sigma_gain": None}
         if result.status == "optimal":
