@@ -27,6 +27,7 @@ BINDING = {
     "case1354pegase": {"ac": 0.64, "socp": 0.64},
     "case2383wp": {"ac": 0.775, "socp": 0.785},
     "case2869pegase": {"ac": 0.67, "socp": 0.685},
+    "case3120sp": {"ac": 0.91, "socp": 0.91},  # the SOCP needs a second round of rows
     "case9241pegase": {"ac": 0.3, "socp": 0.3},
 }
 Rows = Iterator[dict[str, Any]]
