@@ -27,7 +27,7 @@ BINDING = {
     "case1354pegase": {"ac": 0.64, "socp": 0.64},
     "case2383wp": {"ac": 0.775, "socp": 0.785},
     "case2869pegase": {"ac": 0.67, "socp": 0.685},
-    "case3120sp": {"ac": 0.91, "socp": 0.91},  # the SOCP needs a second round of rows
+    "case3120sp": {"socp": 0.91},  # needs a second round of rows
     "case9241pegase": {"ac": 0.3, "socp": 0.3},
 }
 Rows = Iterator[dict[str, Any]]
@@ -129,29 +129,35 @@ def outages() -> Rows:
     yield from race("All outages", case, ours, {"cold continuations": (cold, 4, 1e-5)})
 
 
+def save(results: pd.DataFrame) -> str:
+    """Replace these rows in the saved table, keep the others, and return it as Markdown."""
+    saved = home() / "data" / "results" / "benchmarks.csv"
+    merged = pd.concat([pd.read_csv(saved), results]) if saved.exists() else results
+    latest = merged.groupby(["work", "case", "against"], sort=False, as_index=False)
+    merged = latest.last(skipna=False)
+    formats = {
+        "ours_s": ("Ours (s)", ".2f"),
+        "theirs_s": ("Theirs (s)", ".2f"),
+        "speed_up": ("Speed-up", ".2f"),
+    }
+    table = Table(merged, "Median times; speed-up is their time over ours.", formats).markdown()
+    write_atomically(saved, csv_text(merged))
+    write_atomically(home() / "figures" / "benchmarks.md", table)
+    return table
+
+
 def main(chosen: list[str]) -> int:
     groups = {group.__name__: group for group in (rows, overhead, opf, margin, outages)}
     if unknown := set(chosen) - set(groups):
         raise SystemExit(f"no group {unknown.pop()}; there are {', '.join(groups)}")
     for model in ("ac", "socp"):
         vh.solve("case9", model=model)  # imports are not timed
-    results = pd.DataFrame([row for name in chosen or groups for row in groups[name]()])
-    # The groups that did not run keep their saved rows.
-    saved = home() / "data" / "results" / "benchmarks.csv"
-    merged = pd.concat([pd.read_csv(saved), results]) if saved.exists() else results
-    merged = merged.groupby(["work", "case", "against"], sort=False, as_index=False).last(
-        skipna=False
-    )
-    formats = {
-        "ours_s": ("Ours (s)", ".2f"),
-        "theirs_s": ("Theirs (s)", ".2f"),
-        "speed_up": ("Speed-up", ".2f"),
-    }
-    table = Table(merged, "Median times; speed-up is their time over ours.", formats)
-    print(table.markdown())
-    write_atomically(saved, csv_text(merged))
-    write_atomically(home() / "figures" / "benchmarks.md", table.markdown())
-    return int((results.answers == "DIFFER").any())
+    found = []
+    for name in chosen or groups:
+        found += groups[name]()
+        table = save(pd.DataFrame(found))  # a later failure should not cost this group
+    print(table)
+    return int(any(row["answers"] == "DIFFER" for row in found))
 
 
 if __name__ == "__main__":
