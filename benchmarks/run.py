@@ -17,9 +17,10 @@ from vscopf_helpers.locations import home
 from vscopf_helpers.report.tables import Table
 from vscopf_helpers.stability.contingencies import parse_outages
 from vscopf_helpers.stability.continuation import continuation
-from vscopf_helpers.stability.directions import Study
 from vscopf_helpers.stability.outages import Screening
 from vscopf_helpers.stability.power_flow import power_flow
+from vscopf_helpers.stability.scenarios import is_skipped
+from vscopf_helpers.stability.study import Study
 
 REPEATS = 3
 LONG = 8  # seconds; a contender that takes longer runs once
@@ -123,10 +124,10 @@ def margin() -> Rows:
 def outages() -> Rows:
     """The answer is every margin, so the worst ten are the same too."""
     net = Network(vh.load_case("case300"))
-    listed = [outage for outage in parse_outages(net, True) if not outage.cut_off(net).any()]
+    listed = [outage for outage in parse_outages(net, True)[0] if not is_skipped(net, outage)]
     for name, q_limits in (("All outages", False), ("All outages, Q limits", True)):
         screening = Screening(net, Study(q_limits))
-        ways = {name: screening.finding, "cold continuations": screening.cold}
+        ways = {name: screening.finding, "cold continuations": screening.from_scratch}
         contenders = {
             k: timed(lambda f=f: [f(o).margin or 0 for o in listed]) for k, f in ways.items()
         }

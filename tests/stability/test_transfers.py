@@ -71,10 +71,12 @@ def test_limits_that_are_far_away_change_nothing():
     assert vh.assess(case, p_limits=True).margin_mw == pytest.approx(vh.assess(case).margin_mw)
 
 
-@pytest.mark.parametrize(("share_lost", "output"), [(False, 40), (True, 40 + 20 * 40 / 70)])
+@pytest.mark.parametrize(("share_lost", "output"), [(False, 40), (True, 40 + 20 * 40 / 60)])
 def test_an_outage_that_cuts_off_a_unit_is_studied_on_the_rest(share_lost, output):
+    """Without losses the reference unit gives 20 MW, whatever the case says."""
     case = three_sources()
-    case.generators.loc[1, "pg"], case.buses.loc[2, "pd"] = 30, 0
+    case.branches["r"] = 0.0
+    case.generators.loc[1, "pg"] = 30
     row = (
         vh.assess(case, outages="all", share_lost=share_lost)
         .outages.set_index("name")

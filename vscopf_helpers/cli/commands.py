@@ -64,18 +64,18 @@ def solve(arguments: Namespace) -> Report:
 def assess(arguments: Namespace) -> Report:
     from ..stability import reporting
 
-    required = _pick(arguments, ("required_margin", "required_mw"))
-    reporting.check_request(arguments.out or Path(), *required.values())
+    reporting.check_request(arguments.out or Path())
     case = vh.load_case(arguments.case)
-    assessment = vh.assess(case, reactive_margins=arguments.reactive_margins, **_study(arguments))
+    options = _pick(arguments, ("reactive_margins", "required_margin", "required_mw"))
+    assessment = vh.assess(case, **options, **_study(arguments))
     report = {"case": case.name, **_pick(assessment, ("status", "message", "warnings"))}
     if assessment.collapses:
         report["sensitivities"] = _records(assessment.sensitivities)
         report["generator_sensitivities"] = _records(assessment.generator_sensitivities)
-    if any(value is not None for value in required.values()):
-        report["verdict"], report["met"] = reporting.verdict(assessment, *required.values())
+    if assessment.required:
+        report |= _pick(assessment, ("verdict", "met"))
     if arguments.out:
-        assessment.write(arguments.out, **required)
+        assessment.write(arguments.out)
     return report | _findings(assessment, arguments)
 
 

@@ -1,5 +1,6 @@
 """The part of a case that is in service, as per-unit arrays and admittance matrices."""
 
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -186,6 +187,17 @@ class Network:
                 row = slice(Y.indptr[i], Y.indptr[i + 1])
                 Y.data[row][Y.indices[row] == j] -= y[k]
         return Y
+
+    def with_output(self, P: np.ndarray) -> "Network":
+        """The same grid, with this per-unit P as the real part of `generation`."""
+        other = copy(self)
+        other.generation = P + 1j * self.generation.imag
+        return other
+
+    @property
+    def generator_island(self) -> np.ndarray:
+        """The island of each generator."""
+        return self.island[self.generator_bus]
 
     def incidence(self, bus: np.ndarray) -> sp.csr_array:
         """The matrix that sums quantities located at `bus` over each bus."""

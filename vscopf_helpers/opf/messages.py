@@ -29,6 +29,8 @@ def report(problem: Problem, outcome: Outcome, started: float) -> Result:
     message = explain(problem, solution)
     if solution.status == "optimal" and outcome.best_margin:
         message += "; continuation confirms its margin"
+        if left_out := len(outcome.unsecured) + outcome.skipped:
+            message += f", except for {left_out} outages"
     known = solution.status, message, problem.model, outcome.threshold, seconds, warnings
     result = Result(
         *known, problem, solution, outcome.best_margin, outcome.best_margin_mw, outcome.unsecured

@@ -183,6 +183,7 @@ class Outcome:
     best_margin: float | None = None
     best_margin_mw: float | None = None
     unsecured: list[str] = field(default_factory=list)
+    skipped: int = 0
 
 
 class Model(Protocol):

@@ -18,6 +18,7 @@ from ..stability import reporting
 from ..stability.assessing import assess
 from ..stability.assessment import Assessment
 from ..stability.point import Dispatch, OperatingPoint
+from ..stability.verdict import Requirement
 from .export import CASE_SUFFIXES, check_destination, dispatch_section
 from .problem import Problem, Solution
 from .thresholds import per_load_bus
@@ -224,7 +225,8 @@ class Result(Dispatch):
                 "Dispatch and cost": dispatch_section(self.problem, self.generators, self.message)
             }
             found = assessment or assess(self, **self.study)
-            write_atomically(path, reporting.page(found, *self.required, more, self.warnings))
+            required = Requirement(*self.required) or found.required
+            write_atomically(path, reporting.page(found, required, more, self.warnings))
             return []
         tables = {name: getattr(self, name) for name in TABLES}
         assessment = assessment or (

@@ -12,10 +12,11 @@ from ..errors import InputError
 from ..grid.network import Network
 from ..stability.base_case import load_case
 from ..stability.contingencies import parse_outages
-from ..stability.directions import Study, Weights
+from ..stability.directions import Direction
+from ..stability.study import Study, Weights
 from . import strategies
-from .ac.margin import Goal
 from .ac.security import for_margin
+from .ac.trial import Goal
 from .messages import explain, report
 from .problem import Outcome, Problem, Solution
 from .result import MaxThreshold, Result
@@ -70,20 +71,31 @@ def solve(
         if case.costs is None:
             raise InputError(f"{case.label}: no cost data (`gencost`), which an OPF needs")
         study = Study(
-            bool(q_limits), grow_buses, grow_areas, source_buses, source_areas, p_limits, share_lost
+            q_limits=bool(q_limits),
+            grow_buses=grow_buses,
+            grow_areas=grow_areas,
+            source_buses=source_buses,
+            source_areas=source_areas,
+            p_limits=bool(p_limits),
+            share_lost=bool(share_lost),
         )
-        goal = Goal(
-            1, study, parse_outages(problem.net, outages, subsystems), None, jobs, scheduler
-        )
+        listed, notes = parse_outages(problem.net, outages, subsystems)
         if margin is None and margin_mw is None:
-            return report(problem, _for_threshold(problem, threshold, goal), started)
-        goal = _with_target(problem, threshold, goal, margin, margin_mw)
-        result = report(problem, for_margin(problem, goal, allow_unsecured), started)
-        options = vars(study) | {
-            "outages": goal.outages or False,
-            "jobs": jobs,
-            "scheduler": scheduler,
-        }
+            if listed or any(v is not None and v is not False for v in vars(study).values()):
+                raise InputError(
+                    "q_limits, outages and directions need a margin; to test a dispatch, "
+                    "`assess` it"
+                )
+            return report(problem, _for_threshold(problem, threshold), started)
+        if problem.model != "ac" or not (threshold is None or isinstance(threshold, str)):
+            raise InputError("a margin goes with the AC model, and replaces the threshold")
+        target, mw = _target(problem.net, study, margin, margin_mw)
+        goal = Goal(
+            target=target, study=study, outages=listed, mw=mw, jobs=jobs, scheduler=scheduler
+        )
+        outcome = for_margin(problem, goal, allow_unsecured)
+        result = report(problem, replace(outcome, warnings=notes + outcome.warnings), started)
+        options = vars(study) | {"outages": listed or False, "jobs": jobs, "scheduler": scheduler}
         return replace(result, study=options, required=(margin, margin_mw))
 
 
@@ -130,13 +142,7 @@ def pose(
     return Problem(Network(load_case(case).copy()), kinds, *options, **named)
 
 
-def _for_threshold(problem: Problem, threshold: Any, goal: Goal) -> Outcome:
-    if goal.outages or any(
-        value is not None and value is not False for value in vars(goal.study).values()
-    ):
-        raise InputError(
-            "q_limits, outages and directions need a margin; to test a dispatch, `assess` it"
-        )
+def _for_threshold(problem: Problem, threshold: Any) -> Outcome:
     match threshold:
         case None | str("none"):
             return strategies.plain(problem)
@@ -145,18 +151,23 @@ def _for_threshold(problem: Problem, threshold: Any, goal: Goal) -> Outcome:
     return strategies.at_threshold(problem, threshold)
 
 
-def _with_target(problem: Problem, threshold: Any, goal: Goal, margin: Any, margin_mw: Any) -> Goal:
-    if problem.model != "ac" or not (threshold is None or isinstance(threshold, str)):
-        raise InputError("a margin goes with the AC model, and replaces the threshold")
-    goal.study.check(problem.net)
+def _target(
+    net: Network, study: Study, margin: float | None, margin_mw: float | None
+) -> tuple[float, float | None]:
+    """The loading that is asked for and, if that is in MW, the MW of one unit of loading."""
+    study.check(net)
+    direction = Direction(net, study)
+    direction.check()
     if margin_mw is None:
         if not (isinstance(margin, Real) and 1 <= float(margin) < math.inf):
             raise InputError(
                 f"a margin is a load multiplier from 1 up (1.2 is 20 % more), not {margin!r}"
             )
-        return replace(goal, target=float(margin))
+        if not (direction.has_sink or net.is_load.any()):
+            raise InputError("no load grows in this direction, so there is no margin")
+        return float(margin), None
     if margin is not None or not (isinstance(margin_mw, Real) and 0 <= float(margin_mw) < math.inf):
         raise InputError("give either margin, or margin_mw as a number of MW from 0 up")
-    if (mw := goal.study.growth(problem.net).mw) <= 0:
+    if direction.mw <= 0:
         raise InputError("no load grows in this direction, so there is no margin in MW")
-    return replace(goal, target=1 + float(margin_mw) / mw, mw=mw)
+    return 1 + float(margin_mw) / direction.mw, direction.mw

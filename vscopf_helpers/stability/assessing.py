@@ -1,5 +1,6 @@
 """The question put to an operating point: how far is it from collapse?"""
 
+from dataclasses import replace
 from typing import Any
 
 from .. import progress
@@ -7,15 +8,17 @@ from ..errors import NotSolvedError
 from ..grid.network import Network
 from .assessment import Assessment
 from .base_case import load_case
-from .c_index import CIndex
-from .contingencies import Outage, parse_outages
+from .contingencies import parse_outages
 from .continuation import MAX_STEP
-from .directions import Study, Weights
+from .directions import Direction
 from .outages import Screening, findings, outage_table
 from .point import Dispatch
 from .power_flow import SAME_STATE, power_flow
-from .reactive import WEAKEST, chosen_buses, reactive_table
+from .reactive import chosen_buses, reactive_table, weakest_buses
+from .scenarios import as_solved
+from .study import Study, Weights
 from .trace import Trace
+from .verdict import Requirement
 
 RELAXED = "a relaxed solution is no power flow solution, so it has no loading margin"
 
@@ -33,6 +36,8 @@ def assess(
     share_lost: bool = False,
     subsystems: Any = None,
     reactive_margins: Any = None,
+    required_margin: float | None = None,
+    required_mw: float | None = None,
     max_step: float = MAX_STEP,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -50,62 +55,64 @@ def assess(
     p_limits: a unit stops at pmax, and the others take up its share.
     share_lost: the other units, not just the reference bus, make up for what an outage loses.
     reactive_margins: the buses for which to find it, or "weakest".
+    required_margin, required_mw: what `met` and `verdict` judge against.
     max_step: the continuation's longest step; a shorter one gives `curve` more points.
     time_limit: in seconds, for the whole call. `quiet` hides the progress of a long one.
     """
+    required = Requirement(required_margin, required_mw)
+    study = Study(
+        q_limits=q_limits,
+        grow_buses=grow_buses,
+        grow_areas=grow_areas,
+        source_buses=source_buses,
+        source_areas=source_areas,
+        p_limits=p_limits,
+        share_lost=share_lost,
+    )
     with progress.watching("assess", time_limit, quiet):
         dispatch = subject if isinstance(subject, Dispatch) else None
         net = Network((dispatch.case if dispatch else load_case(subject)).copy())
-        study = Study(
-            q_limits, grow_buses, grow_areas, source_buses, source_areas, p_limits, share_lost
-        )
         study.check(net)
-        listed = (
-            None if outages is False or outages is None else parse_outages(net, outages, subsystems)
-        )
+        Direction(net, study).check()
+        listed, notes = parse_outages(net, outages, subsystems)
         buses = chosen_buses(net, reactive_margins)
         if dispatch and dispatch.is_relaxed:
-            notes = [f"no outages were studied: {RELAXED}"] if listed else []
-            return Assessment.of(net, study, "converged", RELAXED, notes, net.voltage)
+            if listed:
+                notes.append(f"no outages were studied: {RELAXED}")
+            found = Assessment.of(net, study, "converged", RELAXED, notes, net.voltage)
+            return replace(found, required=required)
         try:
             progress.stage("power flow")
             flow = power_flow(net, q_limits)
         except NotSolvedError as error:
-            return Assessment.of(net, study, error.status, str(error), [])
-        trace = Trace(flow, study.growth(net), study.is_proportional, q_limits, max_step)
-        notes = trace.warnings
+            found = Assessment.of(net, study, error.status, str(error), notes)
+            return replace(found, required=required)
+
+        direction = Direction(as_solved(flow), study)
+        trace = Trace(flow, direction.growth(), study.is_proportional, q_limits, max_step)
+        notes += trace.warnings + direction.warnings()
         if dispatch and abs(abs(flow.V) - net.buses.vm).max() > SAME_STATE:
             notes.append("these set points have another, less strained solution: it is used")
-        tables = _tables(trace, study, listed, buses, jobs, scheduler)
-        status, message = (
-            "not_converged" if trace.curve.stop.startswith("step") else "converged",
-            trace.message,
-        )
-        if not progress.seconds_left():
-            status, message = (
-                "time_limit",
-                message + "; the time limit left the rest unstudied" * bool(trace.curve.margin),
+        screening = Screening(net, study, trace.curve)
+        tables = {}
+        if outages is not False and outages is not None:
+            margins = findings(screening, listed, jobs, scheduler)
+            tables["outages"] = outage_table(screening.net, listed, margins)
+        if buses is None:
+            buses = weakest_buses(flow)
+        if buses:
+            tables["reactive_margins"] = reactive_table(
+                flow, buses, screening, listed, jobs=jobs, scheduler=scheduler
             )
-        return Assessment.of(net, study, status, message, notes, flow.V, trace, **tables)
+        status, message = _ending(trace)
+        found = Assessment.of(net, study, status, message, notes, flow.V, trace, **tables)
+        return replace(found, required=required)
 
 
-def _tables(
-    trace: Trace,
-    study: Study,
-    outages: list[Outage] | None,
-    buses: list[int] | None,
-    jobs: int,
-    scheduler: str | None,
-) -> dict[str, Any]:
-    net, tables = trace.flow.net, {}
-    if outages is not None:
-        found = findings(Screening(net, study, trace.curve), outages, jobs, scheduler)
-        tables["outages"] = outage_table(net, outages, found)
-    if buses is None:
-        rows = CIndex(net).weakest(abs(trace.flow.V), WEAKEST)[0]
-        buses = net.buses.index[net.load_buses[rows]].tolist()
-    if buses:
-        tables["reactive_margins"] = reactive_table(
-            trace.flow, study, buses, outages or [], jobs, scheduler
-        )
-    return tables
+def _ending(trace: Trace) -> tuple[str, str]:
+    """The status and the message of an assessment that got as far as a curve."""
+    if not progress.seconds_left():
+        rest = "; the time limit left the rest unstudied" if trace.curve.margin else ""
+        return "time_limit", trace.message + rest
+    is_stuck = trace.curve.stop in ("step_floor", "step_limit")
+    return "not_converged" if is_stuck else "converged", trace.message

@@ -6,6 +6,7 @@ from ..files import write_atomically, write_tables
 from ..grid.writing import check_target
 from . import reporting
 from .findings import MEASURES, Findings
+from .verdict import Requirement
 
 
 class Assessment(Findings):
@@ -18,11 +19,15 @@ class Assessment(Findings):
         required_margin: float | None = None,
         required_mw: float | None = None,
     ) -> None:
-        """Write a report (`.html`), with a verdict on what is required, or the tables (`.csv`)."""
+        """Write a report (`.html`) or the tables (`.csv`).
+
+        The report's verdict is on the requirement given here, or else on that given to `assess`.
+        """
         path = Path(path).expanduser()
-        reporting.check_request(path, required_margin, required_mw)
+        reporting.check_request(path)
+        required = Requirement(required_margin, required_mw) or self.required
         check_target(self.net.case, path, overwrite_input=False)
         if path.suffix.lower() in reporting.PAGE_SUFFIXES:
-            return write_atomically(path, reporting.page(self, required_margin, required_mw))
+            return write_atomically(path, reporting.page(self, required))
         summary = {key: getattr(self, key) for key in ("status", *MEASURES, "collapse")}
         write_tables(path, {"case": self.net.case.name} | summary, reporting.tables(self))

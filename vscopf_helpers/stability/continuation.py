@@ -8,34 +8,44 @@ from .. import progress
 from ..errors import InputError
 from .directions import loading_direction
 from .equations import state
-from .events import Events
+from .events import Events, Switch
 from .growth import Growth
-from .path import Path, Point, scale, unit
+from .path import Path, Point, scale
 from .power_flow import PowerFlow
 
-MIN_STEP, MAX_STEP = 1e-7, 0.5  # the largest change of any angle, magnitude or log loading
-PREDICTOR_ERROR = 0.02  # what the step length aims at
-MAX_POINTS = 5000
-MAX_LOADING = 1e6
-WITH_MARGIN = ("nose", "limit_induced", "source_exhausted")
+# A step is the largest change of any angle, magnitude or log loading.
+MIN_STEP = 1e-7
+FIRST_STEP = 0.2
+MAX_STEP = 0.5
+MAX_LENGTHENING = 2.5  # from one step to the next
 SHORT_STEP = 1e-3  # halving it further will hardly part the events within it
+PREDICTOR_ERROR = 0.02  # what the step length aims at
+MAX_CORRECTION = 4 * PREDICTOR_ERROR  # a larger one may have landed on another branch of solutions
 FEW_EVENTS = 2  # up to so many in a step are located, at about the cost of leaping over them
+MANY_EVENTS = 6  # with more in a step, a shorter step is quicker than locating the first
+MAX_POINTS = 5000
+POINTS_PER_BUS = 4  # so many more, if every event or corner is a point
+MAX_LOADING = 1e6
+SAME_LOADING = 1e-9
+WITH_MARGIN = ("nose", "limit_induced", "source_exhausted")
 
 
 @dataclass
 class Curve:
     """A nose curve, and why it ends.
 
-    `stop` is "nose" or "limit_induced" at a collapse, or "source_exhausted"; without a margin it is
-    "no_load_growth", "no_collapse", "step_floor", "step_limit" or "time_limit".
-    `events` lists (loading, bus position, new state) for
-    each bus that reached or left a reactive limit, and `path` holds the equations at the end.
+    Attributes:
+        path: the equations at the end.
+        events: (loading, bus position, new state) for each bus that met or left a reactive limit.
+        stop: "nose" or "limit_induced" at a collapse, or "source_exhausted". Without a margin it
+            is "no_load_growth", "no_collapse", "step_floor", "step_limit" or "time_limit".
     """
 
     flow: PowerFlow = field(repr=False)
-    path: Path
+    growth: Growth = field(repr=False)
+    path: Path = field(repr=False)
     points: list[Point] = field(repr=False)
-    events: list[tuple[float, int, str]]
+    events: list[tuple[float, int, str]] = field(default_factory=list)
     events_of: Events | None = field(default=None, repr=False)
     stop: str = "step_limit"
 
@@ -46,6 +56,7 @@ class Curve:
 
     @property
     def loading(self) -> np.ndarray:
+        """The loading at each point."""
         return np.array([point.loading for point in self.points])
 
     @property
@@ -69,79 +80,150 @@ def continuation(
     """
     if not max_step >= MIN_STEP:
         raise InputError(f"max_step must be at least {MIN_STEP}")
-    net = flow.net
-    direction = loading_direction(net) if direction is None else direction
-    z = np.r_[state(flow.V), loading]
+    if direction is None:
+        direction = loading_direction(flow.net)
     growth = direction if isinstance(direction, Growth) else Growth(direction)
-    path = Path(flow.equations, flow.S, growth)
-    events = Events(flow) if q_limits else None
-    at_start = events.states(path, z, np.setdiff1d(net.pv, flow.equations.pv)) if events else []
-    curve = Curve(flow, path, [Point(z, np.zeros_like(z))], at_start, events)
-    slope = growth.at(loading)[1]
-    if not (flow.equations.pick(slope).any() or (q_limits and slope.imag[net.pv].any())):
+    path = Path(flow.equations, flow.S, growth.stretch(loading))
+    z = np.r_[state(flow.V), loading]
+    curve = Curve(flow, growth, path, points=[Point(z, np.zeros_like(z))])
+    if q_limits:
+        curve.events_of = Events(flow)
+        at_a_limit = np.setdiff1d(flow.net.pv, flow.equations.pv)
+        curve.events = curve.events_of.states(path, z, at_a_limit)
+
+    if growth.end <= loading:
+        return replace(curve, stop="source_exhausted")
+    if not _is_felt(curve):
         return replace(curve, stop="no_load_growth")
-    if (start := curve.path.correct(z, unit(len(z), -1))) is None:
+    start = path.at_loading(z)
+    if start is None:
         return replace(curve, stop="step_floor")
     curve.points = [start]
-    curve.stop = follow(curve, min(0.2, max_step), max_step, locate_events)
+    curve.stop = _Follower(curve, max_step, locate_events).follow()
     return curve
 
 
-def follow(curve: Curve, step: float, max_step: float, locate_events: bool = False) -> str:
-    """Extend `curve` until it ends, and say why it did."""
-    ceiling = np.inf  # a loading at which a leap found no solution
-    while len(curve.points) < MAX_POINTS + 4 * len(curve.path.S) * locate_events:
-        if step < MIN_STEP:
+def _is_felt(curve: Curve) -> bool:
+    """Whether the growth changes any equation, or uses up any limit."""
+    slope = curve.path.stretch.slope
+    uses_reactive_room = curve.events_of is not None and slope.imag[curve.flow.net.pv].any()
+    uses_real_room = curve.path.stretch.end < np.inf
+    return bool(curve.path.equations.pick(slope).any() or uses_reactive_room or uses_real_room)
+
+
+class _Follower:
+    """Extends a curve step by step: predict, correct, then deal with what lies within the step."""
+
+    def __init__(self, curve: Curve, max_step: float, locate_events: bool) -> None:
+        self.curve = curve
+        self.max_step = max_step
+        self.locate_events = locate_events
+        self.step = min(FIRST_STEP, max_step)
+        self.ceiling = np.inf  # a loading at which a leap found no solution
+
+    @property
+    def last(self) -> Point:
+        return self.curve.points[-1]
+
+    def follow(self) -> str:
+        """Extend the curve until it ends, and say why it did."""
+        most_points = MAX_POINTS
+        if self.locate_events or self.curve.growth.supplies:
+            most_points += POINTS_PER_BUS * self.curve.flow.net.size
+        while len(self.curve.points) < most_points:
+            progress.detail(f"loading {self.last.loading:.4f}")
+            stop = self._reason_to_stop() or self._turn_corner() or self._take_step()
+            if stop:
+                return stop
+        return "step_limit"
+
+    def _reason_to_stop(self) -> str | None:
+        if self.step < MIN_STEP:
             return "step_floor"
-        path, last, events = curve.path, curve.points[-1], curve.events_of
-        progress.detail(f"loading {last.loading:.4f}")
-        if last.loading >= path.growth.end - 1e-9:
+        if self.last.loading >= self.curve.growth.end - SAME_LOADING:
             return "source_exhausted"
         if not progress.seconds_left():
             return "time_limit"
-        if last.loading > MAX_LOADING:
+        if self.last.loading > MAX_LOADING:
             return "no_collapse"
-        if last.loading < ceiling < last.loading + 1.5 * step * last.tangent[-1]:
-            step = (ceiling - last.loading) / (2 * last.tangent[-1])
-        point, error = path.advance(last, step), np.inf
-        if point is not None:
-            error = abs((point.z - last.z - step * last.tangent) / scale(last.z)).max()
-        # A large correction may have landed on another branch of solutions.
-        if point is None or error > min(4 * PREDICTOR_ERROR, step / 2):
-            step /= 2
-            continue
-        if at_nose := point.tangent[-1] <= 0:
-            point = path.nose(last, point)
-        if point is not None and point.loading > (end := path.growth.end):
-            share = (end - last.loading) / (point.loading - last.loading)
-            point, at_nose = (
-                path.correct(last.z + share * (point.z - last.z), unit(len(last.z), -1)),
-                False,
-            )
-        if point is None:
-            step /= 2
-            continue
-        if events and (count := events.wrong(path, point).size):
-            switch, simultaneous = None, step < SHORT_STEP
-            if count > FEW_EVENTS and not locate_events:
-                switch = events.leap(path, point, min(4 * PREDICTOR_ERROR, step))
-                ceiling = ceiling if switch or step < SHORT_STEP else point.loading
-            if not switch and (count <= 3 * FEW_EVENTS or locate_events or simultaneous):
-                switch = events.first(path, last, point)
-            if not switch and simultaneous and locate_events:
-                switch = events.leap(path, point, SHORT_STEP)
-            if not switch:
-                step /= 2
-                continue
-            curve.path, point, changed = switch
-            curve.points.append(point)
-            curve.events += events.states(curve.path, point.z, changed)
-            if point.tangent[-1] <= 0:
-                return "limit_induced"
+        return None
+
+    def _turn_corner(self) -> str | None:
+        """Where a unit has reached pmax, go on along the next stretch, with its own tangent."""
+        curve = self.curve
+        while self.last.loading >= curve.path.stretch.end - SAME_LOADING:
+            corner = max(curve.path.stretch.end, self.last.loading) + SAME_LOADING
+            curve.path = replace(curve.path, stretch=curve.growth.stretch(corner))
+            turned = curve.path.at_loading(self.last.z)
+            if turned is None:
+                return "step_floor"
+            curve.points[-1] = turned
+        return None
+
+    def _take_step(self) -> str | None:
+        """Add a point, or else halve the step. If the point is a collapse, say which kind."""
+        curve = self.curve
+        self._stay_below_ceiling()
+        to_corner = (curve.path.stretch.end - self.last.loading) / self.last.tangent[-1]
+        length = min(self.step, to_corner)
+        point, error = self._corrected(length, at_corner=to_corner <= self.step)
+        past_nose = point is not None and point.tangent[-1] <= 0
+        if point is not None and past_nose:
+            point = curve.path.nose(self.last, point)
+        if point is None or point.loading > curve.path.stretch.end + SAME_LOADING:
+            self.step = length / 2
+            return None
+
+        stop = "nose" if past_nose else None
+        events = curve.events_of
+        if events and events.wrong(curve.path, point).size:
+            switch = self._past_events(events, point, length)
+            if switch is None:
+                self.step = length / 2
+                return None
+            curve.path, point, switched = switch
+            curve.events += events.states(curve.path, point.z, switched)
+            stop = "limit_induced" if point.tangent[-1] <= 0 else None
         else:
-            curve.points.append(point)
-            ceiling = np.inf
-            if at_nose:
-                return "nose"
-        step = min(max_step, step * min(2.5, np.sqrt(PREDICTOR_ERROR / max(error, 1e-12))))
-    return "step_limit"
+            self.ceiling = np.inf
+        curve.points.append(point)
+        # The predictor's error grows with the square of the step.
+        fitting = length * np.sqrt(PREDICTOR_ERROR / max(error, 1e-12))
+        self.step = min(self.max_step, MAX_LENGTHENING * self.step, max(fitting, self.step / 2))
+        return stop
+
+    def _stay_below_ceiling(self) -> None:
+        """If the step would come near the ceiling, go half the way there."""
+        way = (self.ceiling - self.last.loading) / self.last.tangent[-1]
+        if 0 < way < 1.5 * self.step:
+            self.step = way / 2
+
+    def _corrected(self, length: float, at_corner: bool) -> tuple[Point | None, float]:
+        """The solution one step ahead, if it can be trusted, and its distance from the guess."""
+        path = self.curve.path
+        guess = self.last.z + length * self.last.tangent
+        point = path.at_loading(guess) if at_corner else path.advance(self.last, length)
+        if point is None:
+            return None, np.inf
+        error = abs((point.z - guess) / scale(self.last.z)).max()
+        if error > min(MAX_CORRECTION, max(length, MIN_STEP) / 2):
+            return None, error
+        if at_corner and point.tangent[:-1] @ self.last.tangent[:-1] < 0:  # the lower branch
+            return None, error
+        return point, error
+
+    def _past_events(self, events: Events, beyond: Point, length: float) -> Switch | None:
+        """A way on, past all the events up to `beyond` or from the first of them."""
+        path = self.curve.path
+        count = events.wrong(path, beyond).size
+        is_short = length < SHORT_STEP
+        switch = None
+        if count > FEW_EVENTS and not self.locate_events:
+            switch = events.leap(path, beyond, reach=min(MAX_CORRECTION, length))
+            if switch is None and not is_short:
+                self.ceiling = beyond.loading
+        if switch is None and (count <= MANY_EVENTS or self.locate_events or is_short):
+            switch = events.first(path, self.last, beyond)
+        if switch is None and is_short and self.locate_events:
+            switch = events.leap(path, beyond, reach=SHORT_STEP)
+        return switch

@@ -1,123 +1,121 @@
-"""A study: which loads grow, who supplies them, and within which limits."""
+"""The direction of a study in one grid: what a unit of loading asks of each load and each unit.
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+Loads grow at their own power factor. In each island, a named source supplies the added load.
+Without one, all units supply it, times the scheduled generation over the load. Units share that in
+proportion to their P, and the reference bus makes up the change of losses.
+"""
 
 import numpy as np
-import pandas as pd
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..grid.network import Network
-from .growth import Growth, Supply
+from .growth import IDLE, Growth, Supply, next_shares
+from .study import Study, Weights
 
-Weights = Iterable[int] | Mapping[int, float] | int | None
-
-
-@dataclass(frozen=True)
-class Study:
-    """The assumptions of a margin, under the names that `assess` gives them."""
-
-    q_limits: bool = False
-    grow_buses: Weights = None
-    grow_areas: Weights = None
-    source_buses: Weights = None
-    source_areas: Weights = None
-    p_limits: bool = False
-    share_lost: bool = False
-
-    @property
-    def has_source(self) -> bool:
-        return self.source_buses is not None or self.source_areas is not None
-
-    @property
-    def is_proportional(self) -> bool:
-        everywhere = self.grow_buses is None and self.grow_areas is None
-        return everywhere and not (self.has_source or self.p_limits)
-
-    def check(self, net: Network) -> None:
-        """Refuse what the intact grid does not have. An outage may take any of it away."""
-        for role, buses, areas in (
-            ("loading direction", self.grow_buses, self.grow_areas),
-            ("source", self.source_buses, self.source_areas),
-        ):
-            if buses is not None and areas is not None:
-                raise InputError(f"give the {role} by bus or by area, not both")
-            what, labels, weights = _chosen(net, buses, areas)
-            if len(unknown := weights.index.difference(labels)):
-                raise InputError(f"the {role} names {what} {listing(unknown)}, not in service")
-            if not np.isfinite(weights).all():
-                raise InputError(f"a weight of the {role} is NaN or infinite")
-        sharing = Sharing(net, self)
-        if self.has_source and (stranded := sharing.stranded).any():
-            bus = net.buses.index[stranded[net.island]][0]
-            where = f" in the island of bus {bus}" * (len(stranded) > 1)
-            raise InputError(f"the source has no generator that produces power{where}")
-
-    def growth(self, net: Network) -> Growth:
-        """Loads grow at their own power factor, and the source in proportion to its units' P."""
-        sharing, at = Sharing(net, self), net.generator_bus
-        # If an outage leaves the source no output, the reference bus must not stand in for it.
-        if not (self.p_limits or (self.has_source and sharing.stranded.any())):
-            supply = net.at_buses(sharing.output * sharing.per_output[net.island[at]])
-            return Growth(supply - sharing.load, sharing.mw)
-        room, supplies = net.limits("p")[1] - net.generation.real, []
-        for island in np.flatnonzero(sharing.total > 0):
-            own = sharing.is_source & (net.island[at] == island)
-            supplies.append(
-                (Supply(sharing.output[own], room[own]), at[own], sharing.total[island])
-            )
-        return Growth(-sharing.load, sharing.mw, supplies)
+NO_LOAD = 1e-9  # p.u.; an island with less has no ratio of generation to load
 
 
-class Sharing:
-    """For one unit of loading: the `load` added at each bus, and each island's `total` supply."""
+class Direction:
+    """A study's sink and source in `net`, whose reference units must be at their scheduled P.
+
+    Attributes:
+        sink_weight, source_weight: the relative rates, by member and by unit.
+        load: the complex load that one unit of loading adds at each bus.
+        mw: its sum, without any fixed generation that grows with it.
+        has_sink: whether any load grows.
+        load_share: by island, the added load over the whole load.
+        demand: by island, what the source has to deliver for one unit of loading.
+    """
 
     def __init__(self, net: Network, study: Study) -> None:
-        members, units, islands = net.members, net.generators, net.island.max() + 1
-        self.weight = weight = _weights(net, study.grow_buses, study.grow_areas)
+        self.net = net
+        self.study = study
+        self.sink_weight = study.sink_weights(net)
+        self.source_weight = study.source_weights(net)
+        self.is_source = self.source_weight > 0
+        self.output = self.source_weight * net.generation.real
+
         gross = net.consumption(net.generation).to_numpy() / net.base
         # In a transfer only the source moves. Otherwise fixed generation grows with its bus's load.
-        own = gross - net.embedded * (not study.has_source)
-        self.load, self.mw = net.lumped(weight * own), float(net.base * weight @ gross.real)
-        named = _weights(net, study.source_buses, study.source_areas)
-        named = named[members.index.get_indexer(units.bus)] * ~net.is_load
-        self.source_weight = named
-        self.is_source, self.output = named > 0, named * net.generation.real
-        added, load = (np.bincount(net.island, s.real) for s in (self.load, net.lumped(own)))
-        output = np.bincount(net.island[net.generator_bus], self.output, islands)
-        whole, everything = output if study.has_source else load, (weight == 1).all()
-        self.per_output = np.divide(added, whole, out=np.zeros(islands), where=abs(whole) > 1e-9)
-        if everything and not study.has_source:
-            self.per_output[:] = 1
-        self.total = added if study.has_source else self.per_output * output
-        able = np.bincount(net.island[net.generator_bus], self.is_source, islands) > 0
-        self.stranded = (added != 0) & ~(able if study.p_limits else abs(output) > 1e-9)
+        growing = gross if study.has_source else gross - net.embedded
+        self.load = net.lumped(self.sink_weight * growing)
+        self.mw = float(net.base * self.sink_weight @ gross.real)
+        self.has_sink = bool((self.sink_weight * gross).any())
+
+        added = np.bincount(net.island, self.load.real)
+        whole = np.bincount(net.island, net.lumped(growing).real)
+        self.load_share = np.ones(len(added))
+        if (self.sink_weight != 1).any():
+            self.load_share = added / np.where(abs(whole) > NO_LOAD, whole, np.inf)
+        generation = np.bincount(net.generator_island, self.output, len(added))
+        self.demand = added if study.has_source else self.load_share * generation
+
+    def units_of(self, island: int) -> np.ndarray:
+        """Which units are this island's source."""
+        return self.is_source & (self.net.generator_island == island)
+
+    def islands_without_source(self) -> list[int]:
+        """Those in which load grows, and no unit of a named source produces power or could."""
+        if not self.study.has_source:
+            return []
+        able = self.is_source & ((abs(self.output) > IDLE) | (self.net.generators.pmax > 0))
+        return np.setdiff1d(np.flatnonzero(self.demand), self.net.generator_island[able]).tolist()
+
+    def check(self) -> None:
+        """Refuse a source that the intact grid does not have."""
+        net = self.net
+        for island in self.islands_without_source():
+            first_bus = net.buses.index[net.island == island][0]
+            where = f" in the island of bus {first_bus}" if net.island.any() else ""
+            raise InputError(f"the source has no generator that produces power{where}")
+
+    def warnings(self) -> list[str]:
+        """What a user may not expect of this source."""
+        if self.study.has_source and not self.study.p_limits and abs(self.output.sum()) <= IDLE:
+            return ["the source produces nothing, so its units share the growth by their pmax"]
+        return []
+
+    def growth(self) -> Growth:
+        """The injections by loading."""
+        net = self.net
+        rates = np.zeros(len(self.output))
+        supplies = []
+        for island, demand in enumerate(self.demand):
+            if self.study.p_limits and demand > 0:
+                supplies.append(self._limited_supply(island))
+            else:
+                rates += self._unlimited_rates(island)
+        end = min((supply.end for supply in supplies), default=np.inf)
+        if self.islands_without_source():  # the reference bus must not stand in for it
+            end = 1.0
+        direction = net.at_buses(rates) - self.load
+        return Growth(direction, mw=self.mw, supplies=tuple(supplies), end=end)
+
+    def _limited_supply(self, island: int) -> Supply:
+        net = self.net
+        units = self.units_of(island)
+        room = net.limits("p")[1] - net.generation.real
+        return Supply(
+            buses=net.generator_bus[units],
+            output=self.output[units],
+            room=room[units],
+            rate=self.demand[island],
+        )
+
+    def _unlimited_rates(self, island: int) -> np.ndarray:
+        """What each unit adds to this island for one unit of loading."""
+        net = self.net
+        output = np.where(net.generator_island == island, self.output, 0.0)
+        if not self.study.has_source:
+            return self.load_share[island] * output
+        if abs(output.sum()) > IDLE:
+            return self.demand[island] * output / output.sum()
+        pmax = np.where(self.units_of(island), net.generators.pmax / net.base, 0.0)
+        return self.demand[island] * next_shares(output, room=pmax)
 
 
 def loading_direction(net: Network, buses: Weights = None, areas: Weights = None) -> np.ndarray:
     """The injections' growth for one unit of loading, when all generators share the load's."""
-    (study := Study(grow_buses=buses, grow_areas=areas)).check(net)
-    return study.growth(net).direction
-
-
-def _chosen(net: Network, buses: Any, areas: Any) -> tuple[str, pd.Series, pd.Series]:
-    """Whether buses or areas are named, each member's label, and the weights by label."""
-    chosen = areas if buses is None else buses
-    if chosen is None:
-        chosen = []
-    if not isinstance(chosen, Mapping | pd.Series):
-        chosen = dict.fromkeys(chosen if isinstance(chosen, Iterable) else [chosen], 1)
-    weights = pd.Series(chosen, dtype=float)
-    if buses is None:
-        return "area", net.members.area, weights
-    if net.case.own_buses is not None:
-        weights = weights.rename(net.case.own_buses).groupby(level=0).max()
-    return "bus", net.members.index.to_series(), weights
-
-
-def _weights(net: Network, buses: Weights, areas: Weights) -> np.ndarray:
-    if buses is None and areas is None:
-        return np.ones(len(net.members))
-    _, labels, weights = _chosen(net, buses, areas)
-    return labels.map(weights).fillna(0).to_numpy(float)
+    study = Study(grow_buses=buses, grow_areas=areas)
+    study.check(net)
+    return Direction(net, study).growth().direction

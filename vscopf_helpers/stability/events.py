@@ -31,7 +31,7 @@ class Events:
         """The path with every wrong bus in its other state, and a guess on it."""
         now = path.equations, path.S, point.z, _output(path, point.z)
         equations, S, z = self.limits.switch(*now, self.wrong(path, point))
-        return Path(equations, S, path.growth), z
+        return Path(equations, S, path.stretch), z
 
     def collapse_near(self, held: Path, point: Point, bus: int) -> Point | None:
         """The point of `held` near `point` at which `bus`, on its limit, is at its set point."""
@@ -48,13 +48,13 @@ class Events:
     def leap(self, path: Path, point: Point, reach: float) -> Switch | None:
         """The solution at this loading. As buses can leave a limit, no order of events matters."""
         start = PowerFlow(self.net, point.V, path.S, path.equations)
-        flow = newton(start, self.limits, path.growth.at(point.loading)[0])
+        flow = newton(start, self.limits, path.stretch.at(point.loading))
         if flow is None or abs(abs(flow.V) - abs(start.V)).max() > reach:
             return None
         if flow.orientation != self.sign:  # it lies beyond a collapse
             return None
-        way, z = Path(flow.equations, flow.S, path.growth), np.r_[state(flow.V), point.loading]
-        landed = way.correct(z, unit(len(z), -1))
+        way, z = Path(flow.equations, flow.S, path.stretch), np.r_[state(flow.V), point.loading]
+        landed = way.at_loading(z)
         return (way, landed, np.setxor1d(path.equations.pv, way.equations.pv)) if landed else None
 
     def first(self, path: Path, last: Point, beyond: Point) -> Switch | None:
@@ -87,7 +87,7 @@ class Events:
         S.imag[bus] = np.clip(
             end, min(self.limits.low[bus], start), max(self.limits.high[bus], start)
         )
-        switched = Path(path.equations.switched(np.array([bus])), S, path.growth)
+        switched = Path(path.equations.switched(np.array([bus])), S, path.stretch)
         return switched, np.sign(end - S.imag[bus])
 
     def _way_on(self, path: Path, held: Path, event: Point, bus: int, side: float) -> Switch | None:
@@ -95,8 +95,8 @@ class Events:
         who = np.array([bus])
         if event.tangent[-1] > 0:
             return None if held is path else (held, event, who)
-        free = Path(held.equations.switched(who), held.S, held.growth)
-        if (point := free.correct(event.z, unit(len(event.z), -1))) is None:
+        free = Path(held.equations.switched(who), held.S, held.stretch)
+        if (point := free.at_loading(event.z)) is None:
             return None
         nudged = point.z + 1e-7 * point.tangent
         if side * (_output(free, nudged) - _output(free, point.z))[bus] <= 0:
@@ -109,7 +109,7 @@ class Events:
 
 def _output(path: Path, z: np.ndarray) -> np.ndarray:
     """The reactive injections, with the loads' growth taken out."""
-    return (path.equations.power(z[:-1]) - (z[-1] - 1) * path.growth.direction).imag
+    return (path.equations.power(z[:-1]) - path.stretch.at(z[-1])).imag
 
 
 def _lies_between(a: Point, point: Point, b: Point) -> bool:

@@ -12,13 +12,14 @@ from ..display import html
 from ..errors import InputError, NotSolvedError
 from ..grid.network import Network
 from .c_index import CIndex
-from .directions import Study
 from .jacobian import load_jacobian, smallest_singular_value
 from .nearest import Collapse, nearest_collapse
 from .point import OperatingPoint
-from .reactive import qv_trace
+from .reactive import for_display, qv_trace
 from .sensitivity import sensitivities
+from .study import Study
 from .trace import Trace
+from .verdict import INTACT, Requirement, Verdict, judge
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,6 +54,7 @@ class Findings:
     outages: pd.DataFrame | None = field(default=None, repr=False)
     margin_mw: float | None = None
     reactive_margins: pd.DataFrame | None = field(default=None, repr=False)
+    required: Requirement = field(default=Requirement(), kw_only=True, repr=False)
     study: Study = field(kw_only=True, repr=False)
     net: Network = field(kw_only=True, repr=False)
     _point: OperatingPoint | None = field(default=None, kw_only=True, repr=False)
@@ -96,6 +98,31 @@ class Findings:
             _point=point,
             _trace=trace,
         )
+
+    @property
+    def met(self) -> bool | None:
+        """Whether the required margin is met; None if that is not established, or none was."""
+        return self.judge(self.required).met
+
+    @property
+    def verdict(self) -> str:
+        """The verdict on the required margin in words, with what it rests on."""
+        return self.judge(self.required).words
+
+    def judge(self, required: Requirement) -> Verdict:
+        """The verdict on any requirement."""
+        intact = {
+            "name": INTACT,
+            "status": self.stop,
+            "loading_margin": self.loading_margin,
+            "margin_mw": self.margin_mw,
+            "lost_load_mw": 0.0,
+        }
+        outages = [] if self.outages is None else self.outages.to_dict("records")
+        scenarios = pd.DataFrame([intact, *outages])
+        scenarios = scenarios.astype({"loading_margin": float, "margin_mw": float})
+        load_grows = self._trace is not None and self._trace.growth.mw > 0
+        return judge(required, scenarios, self.load_mw, load_grows)
 
     @property
     def collapses(self) -> bool:
@@ -222,7 +249,9 @@ class Findings:
             "Worst outages": None
             if self.outages is None
             else self.outages[["name", "status", "loading_margin", "margin_mw"]],
-            "Reactive margins": self.reactive_margins,
         }
+        if self.reactive_margins is not None:
+            tables["Reactive margins"] = for_display(self.reactive_margins)
+        message = f"{self.message}. {self.verdict}" if self.required else self.message
         values = {name: getattr(self, name) for name in MEASURES}
-        return html.card(self.net.case.name, self.message, values, self.warnings, tables)
+        return html.card(self.net.case.name, message, values, self.warnings, tables)

@@ -1,56 +1,101 @@
-"""Injections as a function of the loading, with generators that stop at their limit."""
+"""The injections as a function of the loading.
 
-from dataclasses import dataclass, field
+Without limits on P they move along a straight line. With them, the line bends at each loading at
+which a unit reaches pmax, and ends where the source has no room left.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-IDLE_WEIGHT = 1e-9  # a unit that produces nothing joins in only when the others are at pmax
-UNLIMITED = 1e6  # p.u.
+IDLE = 1e-6  # p.u.; a unit that produces less has no share while others have room
+FULL = 1e-9  # p.u.; so little room is rounding
+UNLIMITED = 1e6  # p.u.; stands for an infinite room where that is a weight
 
 
+def next_shares(output: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Each unit's share of the next MW: by output or, once only idle units have room, by room."""
+    has_room = room > FULL
+    weights = np.where(has_room & (output > IDLE), output, 0.0)
+    if not weights.any():
+        weights = np.where(has_room, np.minimum(room, UNLIMITED), 0.0)
+    return weights / (weights.sum() or 1)
+
+
+def share_out(total: float, output: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Each unit's part of `total`. The parts fall short of it if the room does."""
+    room = np.maximum(room, 0)
+    parts = np.zeros(len(output))
+    for _ in output:  # each round but the last fills a unit
+        left = total - parts.sum()
+        shares = next_shares(output, room - parts)
+        if left <= FULL or not shares.any():
+            break
+        parts = np.minimum(parts + left * shares, room)
+    return parts
+
+
+@dataclass(frozen=True, eq=False)
 class Supply:
-    """Units that raise their output in proportion to it, each until its `room` is used up."""
+    """The units of one island that deliver `rate` for each unit of loading, within their `room`."""
 
-    def __init__(self, output: np.ndarray, room: np.ndarray) -> None:
-        self.room = np.clip(room, 0, UNLIMITED)
-        self.weight = np.where(output > 1e-6, output, IDLE_WEIGHT * np.clip(self.room, 1e-6, 1))
-        full = self.room / self.weight  # the level at which each unit stops
-        order = np.argsort(full)
-        moving = np.cumsum(self.weight[order][::-1])[::-1]
-        self.levels = np.r_[0, full[order]]
-        self.totals = np.r_[0, np.cumsum(np.diff(self.levels) * moving)]
+    buses: np.ndarray
+    output: np.ndarray
+    room: np.ndarray
+    rate: float
 
-    def at(self, total: float) -> tuple[np.ndarray, np.ndarray]:
-        """Each unit's part of `total`, and of a little more. Past the room, the last go on."""
-        within = np.clip(total, 0, self.totals[-1] * (1 - 1e-12))
-        parts = self.weight * np.interp(within, self.totals, self.levels)
-        rates = self.weight * (parts < self.room)
-        rates = rates / (rates.sum() or 1)
-        return np.minimum(parts, self.room) + (total - within) * rates, rates
+    @property
+    def end(self) -> float:
+        """The loading at which the total P is the total pmax. A negative room counts too."""
+        return 1 + max(self.room.sum(), 0) / self.rate
+
+    def parts(self, loading: float) -> np.ndarray:
+        """What each unit has added by this loading."""
+        return share_out((loading - 1) * self.rate, self.output, self.room)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """A straight part of a growth: from `added` at the loading `start`, along `slope`, to `end`."""
+
+    start: float
+    end: float
+    added: np.ndarray
+    slope: np.ndarray
+
+    def at(self, loading: float) -> np.ndarray:
+        """The injections that have been added by this loading."""
+        return self.added + (loading - self.start) * self.slope
 
 
 @dataclass(frozen=True, eq=False)
 class Growth:
-    """The injections that are added by a loading: along `direction`, and by limited `supplies`.
+    """What the loading adds to the injections.
 
-    Each of those is a `Supply`, its units' buses, and its total for one unit of loading. `mw` is
-    the load that one unit of loading adds.
+    Attributes:
+        direction: the part that grows without limit, for one unit of loading.
+        mw: the load that one unit of loading adds.
+        supplies: the part that comes from units with limits.
+        end: the loading at which a source is exhausted.
     """
 
     direction: np.ndarray
     mw: float = 0.0
-    supplies: list[tuple[Supply, np.ndarray, float]] = field(default_factory=list)
+    supplies: tuple[Supply, ...] = ()
+    end: float = np.inf
 
-    @property
-    def end(self) -> float:
-        """The loading at which a source is exhausted."""
-        return min((1 + s.totals[-1] / rate for s, _, rate in self.supplies), default=np.inf)
-
-    def at(self, loading: float) -> tuple[np.ndarray, np.ndarray]:
-        """What has been added at this loading, and the direction there."""
-        added, slope = (loading - 1) * self.direction, self.direction
-        for supply, buses, rate in self.supplies:
-            parts, rates = supply.at((loading - 1) * rate)
-            added = added + np.bincount(buses, parts, len(added))
-            slope = slope + np.bincount(buses, rate * rates, len(added))
-        return added, slope
+    def stretch(self, loading: float) -> Stretch:
+        """The straight part that leads on from this loading."""
+        size = len(self.direction)
+        added = (loading - 1) * self.direction
+        slope = self.direction
+        end = self.end
+        for supply in self.supplies:
+            parts = supply.parts(loading)
+            room = supply.room - parts
+            rates = supply.rate * next_shares(supply.output, room)
+            added = added + np.bincount(supply.buses, parts, size)
+            slope = slope + np.bincount(supply.buses, rates, size)
+            moving = rates > 0
+            end = min(end, loading + (room[moving] / rates[moving]).min(initial=np.inf))
+        return Stretch(start=loading, end=end, added=added, slope=slope)

@@ -31,6 +31,6 @@ def limits_met(net: Network, curve: Curve) -> pd.DataFrame:
             new = np.isnan(met) & ((after := excess(z)) > 0)
             met[new] = loading + (z[-1] - loading) * before[new] / (before - after)[new]
             loading, before = z[-1], after
-    mw = (met - 1) * curve.path.growth.mw
+    mw = (met - 1) * curve.growth.mw
     table = pd.DataFrame({"kind": kinds, "element": elements, "margin_mw": mw}).dropna()
     return table.sort_values("margin_mw", kind="stable", ignore_index=True)

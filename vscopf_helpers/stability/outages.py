@@ -2,28 +2,29 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from .. import progress
-from ..errors import InputError, NotSolvedError
+from ..errors import NotSolvedError
 from ..grid.network import Network
+from ..grid.outage import Outage
 from ..parallel import completed
-from .contingencies import Outage
 from .continuation import Curve, continuation
-from .directions import Study
-from .equations import phasors
-from .path import Path
-from .power_flow import at_voltages, newton, power_flow
+from .directions import Direction
+from .nearby import margin_near
+from .power_flow import PowerFlow, power_flow
+from .scenarios import after, as_solved, cut_off, is_skipped, loss
+from .study import Study
 
-NEARBY = 0.4  # how far in any angle or magnitude a nose may move and still be taken for the same
-SWITCHING_ROUNDS = 6
-RESUME_AT = 0.7  # of the intact grid's margin
 ENDLESS = ("no_collapse", "no_load_growth")
+UNSTUDIED = ("islanding", "not_studied", "time_limit")
+BATCHES_PER_WORKER = 16  # they even out the load, and a lost worker loses little
+Answer = TypeVar("Answer")
 
 
 class Finding(NamedTuple):
@@ -36,151 +37,156 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Screening:
-    """What the outages of one operating point share."""
+    """What the outages of one operating point share. `known` is its curve, if that is traced."""
 
-    net: Network
+    given: Network
     study: Study
-    known: Curve | None = None  # the intact grid's curve, if it has been traced
-
-    def trace(self, outage: Outage | None) -> Curve | None:
-        """A continuation from scratch; None if the power flow has no solution."""
-        try:
-            net = outage.applied(self.net, self.study) if outage else self.net
-            flow = power_flow(net, self.study.q_limits)
-        except (NotSolvedError, InputError):  # the latter: the island's last generator
-            return None
-        return continuation(flow, self.study.growth(net), self.study.q_limits)
+    known: Curve | None = None
 
     @cached_property
     def intact(self) -> Curve | None:
-        return self.known or self.trace(None)
-
-    def cold(self, outage: Outage | None) -> Finding:
-        if (curve := self.trace(outage) if outage else self.intact) is None:
-            return Finding("no_solution" if progress.seconds_left() else "time_limit")
-        return Finding(curve.stop, curve.margin, curve.path.growth.mw)
-
-    def finding(self, outage: Outage) -> Finding:
-        """Most branch outages barely move the collapse, so look near the intact one first."""
-        net, intact = self.net, self.intact
-        if (splits := outage.cut_off(net).any()) and outage.whole_only:
-            return Finding("islanding")
-        out = net.branches.index.get_indexer(outage.branches)
-        if intact and intact.margin and not (splits or outage.generators or net.jumpers[out].any()):
-            Y = net.admittance_without(out)
-            path = replace(intact.path, equations=intact.path.equations.with_admittance(Y))
-            if found := self._moved_collapse(intact, path) or self._resumed(intact, path):
-                return found
-        return self.cold(outage)
-
-    def _moved_collapse(self, intact: Curve, path: Path) -> Finding | None:
-        """One of the same kind, with the buses that are then in a wrong state switched."""
-        if intact.stop == "source_exhausted" or len(intact.points) < 2:
+        """The intact grid's curve; None if its power flow has no solution."""
+        if self.known:
+            return self.known
+        try:
+            flow = power_flow(self.given, self.study.q_limits)
+        except NotSolvedError:
             return None
-        (before, end), events = intact.points[-2:], intact.events_of
-        trigger = intact.events[-1][1] if intact.stop == "limit_induced" else None
-        for _ in range(SWITCHING_ROUNDS):
-            if events and trigger is not None:
-                found = events.collapse_near(path, end, trigger)
-            else:
-                found = path.nose_near(before, end, NEARBY)
-            if not found or abs(found.z - intact.points[-1].z)[:-1].max() > NEARBY:
-                break
-            if events and events.wrong(path, found).size:
-                path, z = events.switch_all(path, found)
-                before, end = replace(before, z=before.z + z - end.z), replace(end, z=z)
-                continue
-            least = 1 + 0.02 * min(intact.loading[-1] - 1, 0.5)
-            genuine = not events or trigger is None or events.is_collapse(path, found, trigger)
-            if genuine and least < found.loading < path.growth.end:
-                return Finding(intact.stop, found.loading, path.growth.mw)
-            break
-        return None
+        growth = Direction(as_solved(flow), self.study).growth()
+        return continuation(flow, growth, self.study.q_limits)
 
-    def _resumed(self, intact: Curve, path: Path) -> Finding | None:
-        """The rest of the curve, from a solution some way along it."""
-        loading = 1 + RESUME_AT * (intact.loading[-1] - 1)
-        k = max(np.searchsorted(intact.loading, loading), 1)
-        if loading <= 1:
+    @cached_property
+    def net(self) -> Network:
+        """The intact grid, with its reference units at what they give."""
+        return as_solved(self.intact.flow) if self.intact else self.given
+
+    def base_case(self, outage: Outage) -> PowerFlow | None:
+        """The power flow after `outage`, before any growth; None if it has no solution."""
+        try:
+            flow = power_flow(after(self.net, outage, self.study), self.study.q_limits)
+        except NotSolvedError:
             return None
-        a, b = intact.points[k - 1 : k + 1]
-        V = phasors((a.z + (b.z - a.z) * (loading - a.loading) / (b.loading - a.loading))[:-1])
-        equations = intact.flow.equations.with_admittance(path.equations.Y)
-        limits = intact.events_of.limits if intact.events_of else None
-        start = at_voltages(replace(intact.flow, equations=equations), V, limits)
-        flow = newton(start, limits, path.growth.at(loading)[0])
-        if (
-            not flow
-            or abs(flow.V - V).max() > NEARBY
-            or flow.orientation != intact.flow.orientation
-        ):
+        was_unstable = self.intact is not None and self.intact.flow.unstable
+        return None if flow.unstable and not was_unstable else flow
+
+    def trace(self, outage: Outage) -> Curve | None:
+        """The whole curve after `outage`, from its own base case."""
+        flow = self.base_case(outage)
+        if flow is None:
             return None
-        curve = continuation(flow, path.growth, self.study.q_limits, loading=loading)
-        return Finding(curve.stop, curve.margin, path.growth.mw) if curve.margin else None
+        return continuation(flow, Direction(flow.net, self.study).growth(), self.study.q_limits)
+
+    def skip_status(self, outage: Outage) -> str | None:
+        """Why `outage` is not to be studied, if so."""
+        if outage.unreadable:
+            return "not_studied"
+        return "islanding" if is_skipped(self.net, outage) else None
+
+    def finding(self, outage: Outage | None) -> Finding:
+        """The margin after `outage`, or that of the intact grid."""
+        if outage is None:
+            return _finding(self.intact)
+        if status := self.skip_status(outage):
+            return Finding(status)
+        if self.intact and self._only_changes_admittance(outage):
+            branches = self.net.branches.index.get_indexer(outage.branches)
+            if found := margin_near(self.intact, self.net.admittance_without(branches)):
+                return Finding(*found, mw=self.intact.growth.mw)
+        return self.from_scratch(outage)
+
+    def from_scratch(self, outage: Outage) -> Finding:
+        """The margin after `outage`, without any help from the intact grid's curve."""
+        curve = self.trace(outage)
+        if curve and not curve.growth.mw and self._loses_sink(curve.flow.net):
+            return Finding("sink_lost", margin=1.0, mw=0.0)
+        return _finding(curve)
+
+    def _loses_sink(self, left: Network) -> bool:
+        return Direction(self.net, self.study).has_sink and not Direction(left, self.study).has_sink
+
+    def _only_changes_admittance(self, outage: Outage) -> bool:
+        net = self.net
+        if outage.generators or outage.buses or outage.load_changes or outage.output_changes:
+            return False
+        opens_jumper = net.jumpers[net.branches.index.get_indexer(outage.branches)].any()
+        return not (opens_jumper or cut_off(net, outage).any())
+
+
+def _finding(curve: Curve | None) -> Finding:
+    if curve is None:
+        return Finding("no_solution" if progress.seconds_left() else "time_limit")
+    return Finding(curve.stop, curve.margin, curve.growth.mw)
 
 
 def each_outage(
-    study: Callable[[Outage], Any], outages: Sequence[Outage], jobs: int, scheduler: str | None
-) -> list[Any]:
-    """`study` of each outage, in order; None for those that the time limit leaves out."""
-    # Several batches for each worker even out the load, and a lost worker loses little.
-    batches = len(outages) if jobs == 1 and not scheduler else 16 * (jobs or os.cpu_count() or 1)
-    size = -(-len(outages) // max(batches, 1)) or 1
-    tasks = [(study, outages[k : k + size]) for k in range(0, len(outages), size)]
-    found: list[Any] = [None] * len(outages)
-    for done, (k, batch) in enumerate(completed(_each, tasks, jobs, scheduler), 1):
-        found[k * size : (k + 1) * size] = batch
-        progress.stage(f"{min(done * size, len(outages))} of {len(outages)} outages")
-    return found
+    task: Callable[[Outage], Answer], outages: Sequence[Outage], jobs: int, scheduler: str | None
+) -> list[Answer | None]:
+    """`task` of each outage, in order; None for those that the time limit leaves out."""
+    size = 1
+    if jobs != 1 or scheduler:
+        batch_count = BATCHES_PER_WORKER * (jobs or os.cpu_count() or 1)
+        size = max(int(np.ceil(len(outages) / batch_count)), 1)
+    batches = [(task, outages[k : k + size]) for k in range(0, len(outages), size)]
+    answers: list[Answer | None] = [None] * len(outages)
+    done = 0
+    for k, batch in completed(_each, batches, jobs, scheduler):
+        answers[k * size : (k + 1) * size] = batch
+        done += len(batch)
+        progress.stage(f"{done} of {len(outages)} outages")
+    return answers
 
 
-def _each(study: Callable[[Outage], Any], outages: Sequence[Outage]) -> list[Any]:
-    return [study(outage) for outage in outages]
+def _each(task: Callable[[Outage], Answer], outages: Sequence[Outage]) -> list[Answer]:
+    return [task(outage) for outage in outages]
 
 
 def findings(
     screening: Screening, outages: Sequence[Outage], jobs: int = 1, scheduler: str | None = None
 ) -> list[Finding]:
-    _ = screening.intact  # once, before the workers get their copies
+    """The margin after each outage, in order."""
+    _ = screening.net  # solved once, before the workers get their copies
     found = each_outage(screening.finding, outages, jobs, scheduler)
     return [each or Finding("time_limit") for each in found]
 
 
+COLUMNS = {
+    "branch": "Int64",
+    "from_bus": "Int64",
+    "to_bus": "Int64",
+    "generator": "Int64",
+    "status": object,
+    "loading_margin": float,
+    "name": object,
+    "margin_mw": float,
+    "lost_load_mw": float,
+    "lost_generation_mw": float,
+}
+
+
 def outage_table(net: Network, outages: Sequence[Outage], found: Sequence[Finding]) -> pd.DataFrame:
-    """Worst first: outages with no power flow solution, then by margin, then islanding ones."""
-    rows, P = [], net.base * net.generation.real
-    for outage, (status, margin, mw) in zip(outages, found, strict=True):
-        alone, (gone, tripped, load) = (
-            len(outage.branches + outage.generators) == 1,
-            outage.lost(net),
-        )
-        branch, unit = (
-            own[0] if own and alone else None for own in (outage.branches, outage.generators)
-        )
-        embedded = net.base * net.embedded.real[gone].sum()
-        lost = load.sum() - P[tripped & net.is_load].sum(), P[tripped & ~net.is_load].sum()
-        rows.append(
-            [
-                branch,
-                unit,
-                status,
-                margin,
-                outage.name,
-                margin and (margin - 1) * mw,
-                *np.add(lost, embedded),
-            ]
-        )
-    types = {
-        "branch": "Int64",
-        "generator": "Int64",
-        "status": object,
-        "loading_margin": float,
-        "name": object,
-    }
-    types |= dict.fromkeys(["margin_mw", "lost_load_mw", "lost_generation_mw"], float)
-    table = pd.DataFrame(rows, columns=list(types)).astype(types)
-    for end in ("to_bus", "from_bus"):
-        table.insert(1, end, table.branch.map(net.branches[end]).astype("Int64"))
-    last = dict.fromkeys(ENDLESS, 1e300) | {"islanding": np.inf, "time_limit": np.inf}
-    order = table.loading_margin.fillna(table.status.map(last)).fillna(0)
-    return table.loc[order.round(6).sort_values(kind="stable").index]
+    """Worst first: no margin found, then by margin, then endless, then those not studied."""
+    rows = [_row(net, outage, finding) for outage, finding in zip(outages, found, strict=True)]
+    table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    group = np.select(
+        [table.status.isin(UNSTUDIED), table.status.isin(ENDLESS), table.loading_margin.notna()],
+        [3, 2, 1],
+    )
+    margin = table.loading_margin.fillna(0).round(6)  # equal margins keep the list's order
+    return table.iloc[np.lexsort((margin, group))]
+
+
+def _row(net: Network, outage: Outage, found: Finding) -> dict[str, object]:
+    row: dict[str, object] = {"name": outage.name, "status": found.status}
+    if found.margin is not None:
+        row["loading_margin"] = found.margin
+        row["margin_mw"] = (found.margin - 1) * found.mw
+    if not outage.unreadable:
+        row["lost_load_mw"], row["lost_generation_mw"] = loss(net, outage)
+    is_single = len(outage.branches) + len(outage.generators) == 1 and not outage.buses
+    if is_single and outage.branches:
+        row["branch"] = outage.branches[0]
+        row["from_bus"] = net.branches.from_bus[outage.branches[0]]
+        row["to_bus"] = net.branches.to_bus[outage.branches[0]]
+    elif is_single:
+        row["generator"] = outage.generators[0]
+    return row

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .equations import Equations, phasors
-from .growth import Growth
+from .growth import Stretch
 
 SCREENING_STEP = 1e-3  # a last Newton step this short leaves an error near 1e-6
 
@@ -28,11 +28,11 @@ class Point:
 
 @dataclass(frozen=True)
 class Path:
-    """The solutions of  S(V) = S + what the loading adds."""
+    """The solutions of  S(V) = S + what the loading adds, along one straight stretch."""
 
     equations: Equations
     S: np.ndarray
-    growth: Growth
+    stretch: Stretch
 
     def correct(
         self, guess: np.ndarray, normal: np.ndarray, last_step: float = 1e-6
@@ -45,8 +45,7 @@ class Path:
         equations, z = self.equations, guess.copy()
         free, across, previous = equations.free, normal[equations.free], np.inf
         for _ in range(12):
-            added, direction = self.growth.at(z[-1])
-            mismatch = equations.pick(self.S + added - equations.power(z[:-1]))
+            mismatch = equations.pick(self.S + self.stretch.at(z[-1]) - equations.power(z[:-1]))
             error = abs(mismatch).max()
             if not error < 2 * previous + equations.tolerance or z[len(self.S) : -1].min() <= 0:
                 return None
@@ -55,7 +54,7 @@ class Path:
             except RuntimeError:
                 z[free] += 1e-9  # exactly on a fold: step off it
                 continue
-            a, b = solve(np.c_[mismatch, equations.pick(direction)]).T
+            a, b = solve(np.c_[mismatch, equations.pick(self.stretch.slope)]).T
             slope = across @ b + normal[-1]
             if not slope:
                 return None
@@ -70,6 +69,10 @@ class Path:
                 return Point(z, tangent * np.sign(slope) / abs(tangent / scale(z)).max())
             previous = error
         return None
+
+    def at_loading(self, guess: np.ndarray) -> Point | None:
+        """The solution near `guess` at the same loading, with its tangent towards more."""
+        return self.correct(guess, unit(len(guess), -1))
 
     def advance(self, point: Point, step: float) -> Point | None:
         """Predict along the tangent, then correct at right angles to it."""

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from .. import progress
-from ..errors import InputError, NotSolvedError, listing
+from ..errors import InputError, listing
 from ..grid.network import Network
-from .contingencies import Outage
+from ..grid.outage import Outage
+from .c_index import CIndex
 from .continuation import MAX_STEP
-from .directions import Study
 from .growth import Growth
-from .outages import ENDLESS, each_outage
-from .power_flow import PowerFlow, power_flow
+from .outages import ENDLESS, Screening, each_outage
+from .power_flow import PowerFlow
 from .trace import Trace
 
 WEAKEST = 5
@@ -35,6 +35,13 @@ def chosen_buses(net: Network, buses: Any) -> list[int] | None:
     return buses
 
 
+def weakest_buses(flow: PowerFlow) -> list[int]:
+    """The load buses with the least C-index."""
+    net = flow.net
+    rows, _ = CIndex(net).weakest(abs(flow.V), WEAKEST)
+    return net.buses.index[net.load_buses[rows]].tolist()
+
+
 def qv_trace(flow: PowerFlow, bus: int, q_limits: bool) -> Trace:
     """Reactive load grows at `bus` alone. The growth's `mw` counts MVAr here."""
     net, i = flow.net, _position(flow.net, bus)
@@ -48,43 +55,67 @@ def _position(net: Network, bus: Any) -> int:
     return int(net.position([bus if own is None else own.get(bus, -1)])[0])
 
 
-def _margins(flow: PowerFlow, buses: Sequence[int], q_limits: bool) -> list[float]:
-    """Infinite where the voltage is held whatever the load; NaN if no collapse was established."""
-    found = []
-    for bus in buses:
-        if _position(flow.net, bus) < 0:  # cut off
-            found.append(np.inf)
-            continue
-        trace = qv_trace(flow, bus, q_limits)
-        found.append(np.inf if trace.curve.stop in ENDLESS else trace.margin_mw or np.nan)
-    return found
+def _margin(flow: PowerFlow, bus: int, q_limits: bool) -> tuple[str, float]:
+    """How the QV curve ends, and the MVAr by then: infinite if it has no end, NaN if unknown."""
+    if _position(flow.net, bus) < 0:
+        return "sink_lost", 0.0
+    trace = qv_trace(flow, bus, q_limits)
+    if trace.curve.stop in ENDLESS:
+        return trace.curve.stop, np.inf
+    return trace.curve.stop, np.nan if trace.margin_mw is None else trace.margin_mw
 
 
-def _after(net: Network, study: Study, buses: Sequence[int], outage: Outage) -> list[float]:
-    if outage.whole_only and outage.cut_off(net).any():
-        return [np.inf] * len(buses)
-    try:
-        flow = power_flow(outage.applied(net, study), study.q_limits)
-    except (NotSolvedError, InputError):
-        return [np.nan] * len(buses)
-    return _margins(flow, buses, study.q_limits)
+def _after(screening: Screening, buses: Sequence[int], outage: Outage) -> list[tuple[str, float]]:
+    flow = screening.base_case(outage)
+    if flow is None:
+        status = "no_solution" if progress.seconds_left() else "time_limit"
+        return [(status, np.nan)] * len(buses)
+    return [_margin(flow, bus, screening.study.q_limits) for bus in buses]
+
+
+def _worst(outages: Sequence[Outage], found: Sequence[tuple[str, float]]) -> dict[str, object]:
+    """The columns on the worst outage for one bus. One that has no margin is the worst."""
+    table = pd.DataFrame(found, columns=["worst_status", "least_margin_mvar"])
+    table["worst_outage"] = [outage.name for outage in outages]
+    unsolved = table[table.worst_status == "no_solution"]
+    if len(unsolved):
+        return unsolved.iloc[0].to_dict()
+    if (table.worst_status == "time_limit").any():  # the worst may be among those left out
+        return {"worst_status": "time_limit"}
+    bounded = table[table.least_margin_mvar != np.inf]
+    ranked = bounded.sort_values("least_margin_mvar", na_position="first", kind="stable")
+    return ranked.iloc[0].to_dict() if len(ranked) else {}
 
 
 def reactive_table(
     flow: PowerFlow,
-    study: Study,
     buses: list[int],
+    screening: Screening,
     outages: Sequence[Outage],
+    *,
     jobs: int,
     scheduler: str | None,
 ) -> pd.DataFrame:
-    """An outage that gives no margin is the worst, and leaves `least_margin_mvar` empty."""
+    """Each bus's reactive margin in `flow`, and its least over the outages that are studied."""
     progress.stage("reactive margins")
-    table = pd.DataFrame({"bus": buses, "margin_mvar": _margins(flow, buses, study.q_limits)})
-    if outages:
-        found = each_outage(partial(_after, flow.net, study, buses), outages, jobs, scheduler)
-        after = np.array([row or [np.nan] * len(buses) for row in found])
-        names = np.array([outage.name for outage in outages], object)[after.argmin(axis=0)]
-        table["least_margin_mvar"] = least = after.min(axis=0)
-        table["worst_outage"] = np.where(np.isposinf(least), None, names)
-    return table.replace(np.inf, np.nan)
+    intact = [_margin(flow, bus, screening.study.q_limits)[1] for bus in buses]
+    table = pd.DataFrame({"bus": buses, "margin_mvar": intact}).replace(np.inf, np.nan)
+    if not outages:
+        return table
+    studied = [outage for outage in outages if not screening.skip_status(outage)]
+    cut_short = [("time_limit", np.nan)] * len(buses)
+    answers = each_outage(partial(_after, screening, buses), studied, jobs, scheduler)
+    by_outage = [answer or cut_short for answer in answers]
+    rows = [_worst(studied, [answer[k] for answer in by_outage]) for k in range(len(buses))]
+    columns = {"least_margin_mvar": float, "worst_outage": object, "worst_status": object}
+    return table.join(pd.DataFrame(rows, columns=list(columns)).astype(columns))
+
+
+def for_display(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with words where the worst outage leaves no number, so that none is mistaken."""
+    if "worst_status" not in table:
+        return table
+    number = table.least_margin_mvar.map("{:,.1f}".format)
+    words = table.worst_status.fillna("").astype(str).str.replace("_", " ")
+    least = number.where(table.least_margin_mvar.notna(), words)
+    return table.assign(least_margin_mvar=least).drop(columns="worst_status")

@@ -1,8 +1,6 @@
 """An assessment as tables and as a page to send."""
 
-import math
 from collections.abc import Iterator, Mapping
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +10,17 @@ from .. import __version__, progress
 from ..display import html
 from ..errors import InputError, listing
 from .findings import MEASURES, Findings
-from .outages import ENDLESS
+from .reactive import for_display
+from .verdict import Requirement
 
 ROWS = 25
 PAGE_SUFFIXES = (".html", ".htm")
 
 
-def check_request(path: Path, margin: Any, mw: Any) -> None:
+def check_request(path: Path) -> None:
     """Refuse what cannot be written, before any time is spent on the study."""
     if path.suffix.lower() not in (*PAGE_SUFFIXES, ".csv", "") and not path.is_dir():
         raise InputError(f"{path.name}: write to an .html or .csv file, or to a folder")
-    for value, least in ((margin, 1), (mw, 0)):
-        if value is not None and not (isinstance(value, Real) and least <= float(value) < math.inf):
-            raise InputError(
-                f"a required margin is a multiplier from 1 or MW from 0, not {value!r}"
-            )
 
 
 def tables(found: Findings) -> dict[str, pd.DataFrame]:
@@ -39,40 +33,9 @@ def tables(found: Findings) -> dict[str, pd.DataFrame]:
     return {name: table for name in names if (table := getattr(found, name)) is not None}
 
 
-def verdict(found: Findings, margin: float | None, mw: float | None) -> tuple[str, bool | None]:
-    """In words, and whether the requirement is met; None without one, or if that is not known."""
-    intact: dict[str, Any] = {"name": "the intact grid", "status": found.stop}
-    intact |= {"loading_margin": found.loading_margin, "margin_mw": found.margin_mw}
-    outages = [] if found.outages is None else found.outages.to_dict("records")
-    rows = pd.DataFrame([intact, *outages]).astype({"loading_margin": float, "margin_mw": float})
-    skipped, rows = (rows.status == "islanding").sum(), rows[rows.status != "islanding"]
-    unsolved = rows.status == "no_solution"
-    unknown = rows.loading_margin.isna() & ~unsolved & ~rows.status.isin(ENDLESS)
-    words = []
-    if (known := rows.dropna(subset="margin_mw")).size:
-        least = known.loc[known["margin_mw" if margin is None else "loading_margin"].idxmin()]
-        size = f"{least.margin_mw:,.1f} MW (a loading of {least.loading_margin:.4f})"
-        words.append(f"The least margin found is {size}, for {least['name']}.")
-    for chosen, what in ((unsolved, "No power flow solution"), (unknown, "No margin")):
-        words += [f"{what} was found for {listing(rows.name[chosen])}."] if chosen.any() else []
-    words += [f"{skipped} outages split the grid and were not studied."] if skipped else []
-    if margin is None and mw is None:
-        return " ".join(["No margin was required.", *words]), None
-    asked = [f"a loading of {margin:g}"] if margin is not None else []
-    asked += [f"{mw:,g} MW"] if mw is not None else []
-    short = unsolved | (rows.loading_margin < (margin or 0)) | (rows.margin_mw < (mw or 0))
-    met = False if short.any() else None if unknown.any() else True
-    outcome = {True: "met", None: "not established", False: "NOT met"}[met]
-    count = f" in {short.sum()} of {len(rows)} cases" * bool(short.any() and outages)
-    return " ".join(
-        [f"The required margin, {' and '.join(asked)}, is {outcome}{count}.", *words]
-    ), met
-
-
 def page(
     found: Findings,
-    margin: float | None = None,
-    mw: float | None = None,
+    required: Requirement,
     more: Mapping[str, str] | None = None,
     warnings: list[str] | None = None,
 ) -> str:
@@ -94,7 +57,7 @@ def page(
         shown = html.table(_named_limits(found), ROWS) if len(found.limits) else paragraph("None.")
         sections["Limits met on the way, in the intact grid"] = shown
     if found.reactive_margins is not None:
-        sections["Reactive margins"] = html.table(found.reactive_margins, ROWS)
+        sections["Reactive margins"] = html.table(for_display(found.reactive_margins), ROWS)
     if found.c_index_min is not None:
         weak = found.weak_buses.join(case.buses.filter(["name"]))
         sections["Weak buses, by C-index"] = html.table(weak, 10)
@@ -109,7 +72,8 @@ def page(
         f"{len(case.branches):,} branches. Checksum (SHA-256) as assessed: {case.checksum()}. "
         f"Written by vscopf_helpers {__version__}."
     )
-    return document(f"Voltage stability of {case.name}", *verdict(found, margin, mw), sections)
+    verdict = found.judge(required)
+    return document(f"Voltage stability of {case.name}", verdict.words, verdict.met, sections)
 
 
 def _assumptions(found: Findings) -> Iterator[str]:

@@ -24,7 +24,7 @@ def collapse_weights(curve: Curve) -> np.ndarray:
         left = solve(mode, trans="T")
         left = solve(solve(left / abs(left).max()), trans="T")
     weights = np.zeros(2 * n)
-    weights[equations.free] = left / (left @ equations.pick(curve.path.growth.at(end.loading)[1]))
+    weights[equations.free] = left / (left @ equations.pick(curve.path.stretch.slope))
     return weights
 
 

@@ -70,8 +70,8 @@ def test_a_margin_already_there_costs_nothing():
 def test_a_proposal_that_continuation_does_not_confirm_is_no_success(monkeypatch):
     build = two_point.StressedPoint.__init__
 
-    def unloaded(point, model, *arguments):
-        build(point, model, *arguments)
+    def unloaded(point, model, *arguments, **options):
+        build(point, model, *arguments, **options)
         model.program.low[point.loading] = model.program.high[point.loading] = 1
         (point.loading,) = model.program.variables(1.0)
 

@@ -11,9 +11,14 @@ from .terms import OBJECTIVE, Program, term
 
 
 def subtract_injections(
-    program: Program, p: np.ndarray, q: np.ndarray, net: Network, vm: np.ndarray, va: np.ndarray
+    program: Program,
+    rows: tuple[np.ndarray, np.ndarray],
+    net: Network,
+    vm: np.ndarray,
+    va: np.ndarray,
 ) -> None:
-    """P_i + jQ_i = sum_j V_i conj(Y_ij V_j), taken from the rows `p` and `q`."""
+    """P_i + jQ_i = sum_j V_i conj(Y_ij V_j), taken from the P and Q `rows`."""
+    p, q = rows
     Y = net.Y.tocoo()
     i, j = Y.row, Y.col
     program.add_power(p[i], q[i], -Y.data.conj(), vm[i], vm[j], va[i], va[j])
@@ -41,7 +46,7 @@ class ArrayModel(AcModel):
         self.p_balance, self.q_balance = program.rows(load.real), program.rows(load.imag)
         program.add(self.p_balance[net.generator_bus], 1, self.pg)
         program.add(self.q_balance[net.generator_bus], 1, self.qg)
-        subtract_injections(program, self.p_balance, self.q_balance, net, self.vm, self.va)
+        subtract_injections(program, (self.p_balance, self.q_balance), net, self.vm, self.va)
 
     def _add_power_factors(self) -> None:
         program = self.program

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 ONE = 0
 OBJECTIVE = 0  # the first row
+NO_ROW = -1
 
 
 class Program:
@@ -36,7 +37,7 @@ class Program:
         return np.arange(len(self.duals) - len(low), len(self.duals))
 
     def add(self, row: Any, c: Any, a: Any = ONE, b: Any = ONE, i: Any = ONE, j: Any = ONE) -> None:
-        """Add terms to rows. Those for a row of -1 are left out."""
+        """Add terms to rows. Those for NO_ROW are left out."""
         self.terms.append(term(row, c, a, b, i, j))
 
     def add_power(self, p: Any, q: Any, c: Any, *factors: Any) -> None:

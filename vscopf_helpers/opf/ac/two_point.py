@@ -1,138 +1,129 @@
 """The second operating point of the two-point OPF: the same set points, at a higher loading.
 
-    P_i(V) = supply - loading * load     at every bus but the reference, which makes up the losses
-    Q_i(V) = -loading * load             at PQ buses
-    |V_i| = the first point's |V_i|      at the others
-
-It obeys no operating limits: it only has to exist.
+It is the power flow that the continuation solves, written as constraints. It obeys no operating
+limits: it only has to exist.
 """
 
 import numpy as np
 
 from ...grid.network import Network
-from ...stability.contingencies import Outage
-from ...stability.directions import Sharing, Study
-from ...stability.growth import Supply
+from ...grid.outage import Outage
+from ...stability.directions import Direction
+from ...stability.scenarios import after
+from ...stability.study import Study
 from .array_model import subtract_injections
 from .model import AcModel
+from .stressed_output import add_growth, scheduled_output
+from .terms import NO_ROW
 
-FEW_LEFT = 0.01  # of a source's output; with less still moving, its units count as one
+LEAST_VOLTAGE = 0.01  # p.u.; it keeps the solver away from V = 0, which balances an unloaded bus
 
 
 class StressedPoint:
-    """The power flow of `net`, which is `intact` after `outage`, both at a recent dispatch.
+    """The power flow of `intact` after `outage`, at a variable `loading` that the caller ties.
 
-    The variable `loading` is the caller's to tie to a target. It starts at `z`, a point of a curve.
+    `intact` is the grid at a recent dispatch, and `start` a point (angles, magnitudes, loading) of
+    its curve after the outage.
     """
 
     def __init__(
-        self, model: AcModel, study: Study, intact: Network, outage: Outage | None, z: np.ndarray
+        self,
+        model: AcModel,
+        study: Study,
+        intact: Network,
+        outage: Outage | None,
+        start: np.ndarray,
     ) -> None:
-        self.model, self.study, self.program = model, study, model.program
-        self.net = net = outage.applied(intact, study) if outage else intact
-        self.buses, self.sharing = intact.position(net.buses.index), Sharing(net, study)
-        units = intact.generators.index.get_indexer(net.generators.index)
-        self.pg, self.qg, self.island = (
-            model.pg[units],
-            model.qg[units],
-            net.island[net.generator_bus],
+        self.model = model
+        self.program = model.program
+        self.net = net = after(intact, outage, study) if outage else intact
+        self.direction = Direction(net, study)
+        # Where this point's buses and units are among the first point's.
+        self.buses = intact.position(net.buses.index)
+        self.units = intact.generators.index.get_indexer(net.generators.index)
+
+        self.va = model.angles(start[: net.size], net.reference, np.angle(net.voltage))
+        self.vm = self.program.variables(
+            start[net.size : -1].clip(LEAST_VOLTAGE), low=LEAST_VOLTAGE
         )
-        self.va = model.angles(z[: net.size], net.reference, np.angle(net.voltage))
-        self.vm = self.program.variables(z[net.size : -1].clip(0.01), 0.01)
-        (self.loading,) = self.program.variables(z[-1])
-        self._add_power_balance()
-        self._add_supply(self._share_loss(intact, outage))
+        (self.loading,) = self.program.variables(start[-1])
+        pg = model.pg[self.units]
+        if outage:
+            pg = scheduled_output(self.program, model.pg, intact, net, outage=outage, study=study)
 
-    def _add_power_balance(self) -> None:
-        program, net, at, vm = self.program, self.net, self.net.generator_bus, self.vm
-        limited = np.zeros(net.size, bool)
-        most = net.at_buses(np.where(net.regulating, net.limits("q")[1], 0))
-        limited[net.pv] = self.study.q_limits & np.isfinite(most[net.pv])
-        # A limited bus holds its set point or is at its limit. Either may be slack here; more
-        # voltage nearly always means more margin, so an optimum leaves one of the two tight.
-        held = np.r_[net.reference, net.pv]
-        rows = program.rows(np.where(limited[held], -np.inf, 0), 0)
-        program.add(rows, [[1], [-1]], [vm[held], self.model.vm[self.buses[held]]])
+        limited = self._limited_buses()
+        self._hold_voltages(limited)
+        self._add_power_balance(limited)
+        self._add_units(pg)
+        add_growth(self.program, self.direction, pg, rows=self.p, loading=self.loading)
 
-        rate = self.sharing.weight[net.members.index.get_indexer(net.generators.bus)] * net.is_load
-        growing = self.sharing.load + net.at_buses(rate * net.generation)  # of the fixed loads
-        fixed = net.load - net.held - growing
-        self.p, self.q = np.full((2, net.size), -1)
-        k = np.r_[net.pv, net.pq]
-        self.p[k], self.q[net.pq] = program.rows(fixed.real[k]), program.rows(fixed.imag[net.pq])
-        self.q[limited] = program.rows((fixed.imag - most)[limited], np.inf)
-        subtract_injections(program, self.p, self.q, net, vm, self.va)
-        program.add_power(self.p, self.q, -growing, self.loading)
-        for rows, output, own in (
-            (self.p, self.pg, net.is_load),
-            (self.q, self.qg, ~net.regulating),
-        ):
-            program.add(rows[at], own * (1 - rate), output)
-            program.add(rows[at], own * rate, output, self.loading)
+    @property
+    def _qmax(self) -> np.ndarray:
+        """The most that the regulating units of each bus can give."""
+        net = self.net
+        return net.at_buses(np.where(net.regulating, net.limits("q")[1], 0))
 
-    def _share_loss(self, intact: Network, outage: Outage | None) -> np.ndarray:
-        """For each island, the factor by which the remaining units make up for the outage."""
-        program, net, ones = self.program, self.net, np.ones(self.net.island.max() + 1)
-        if not (outage and self.study.share_lost):
-            return program.variables(ones, 1, 1)
-        (_, tripped, load), factor = outage.lost(intact), program.variables(ones)
-        home = np.zeros(len(ones), int)
-        home[net.island] = intact.island[self.buses]
-        rows = np.full(intact.island.max() + 1, -1)
-        rows[home] = program.rows(-np.bincount(intact.island, intact.lumped(load))[home] / net.base)
-        own = rows[home][self.island]
-        program.add(own, ~net.is_load, self.pg, factor[self.island])
-        program.add(own, -1.0 * ~net.is_load, self.pg)
-        program.add(rows[intact.island[intact.generator_bus]], -1.0 * tripped, self.model.pg)
-        return factor
+    @property
+    def _unit_growth(self) -> np.ndarray:
+        """The rate at which each dispatchable load grows; 0 for the other units."""
+        net = self.net
+        member = net.members.index.get_indexer(net.generators.bus)
+        return np.where(net.is_load, self.direction.sink_weight[member], 0.0)
 
-    def _add_supply(self, base: np.ndarray) -> None:
-        """Each unit gives its P times `base`, and a source `rise` times it more, until full."""
-        program, net, sharing, island = self.program, self.net, self.sharing, self.island
-        pmax, rows, loading = net.limits("p")[1], self.p[net.generator_bus], self.loading
-        full = self._full_units(program.x[loading])
-        weight = np.where(full, 0, sharing.source_weight)
-        moves = np.bincount(island, weight, len(base)) > 0
-        rise = program.variables(moves * sharing.per_output * (program.x[loading] - 1))
-        program.add(rows, ~net.is_load & ~full, self.pg, base[island])
-        program.add(rows, np.where(full, pmax, 0))
-        program.add(rows, weight, self.pg, rise[island])
+    def _limited_buses(self) -> np.ndarray:
+        """Which buses have a reactive limit that the study enforces."""
+        limited = np.zeros(self.net.size, bool)
+        if self.direction.study.q_limits:
+            limited[self.net.pv] = np.isfinite(self._qmax[self.net.pv])
+        return limited
 
-        law = program.rows(np.zeros(len(base)))
-        by_total = moves & (sharing.total != 0) & (self.study.has_source | self.study.p_limits)
-        program.add(law, ~by_total, rise)
-        program.add(law, ~by_total * sharing.per_output, base)
-        program.add(law, ~by_total * -sharing.per_output, base, loading)
-        own = np.where(by_total, law, -1)
-        program.add(own[island], weight, self.pg, rise[island])
-        program.add(own[island], np.where(full, pmax, 0))
-        program.add(own[island], -1.0 * full, self.pg, base[island])
-        program.add(own, sharing.total)
-        program.add(own, -sharing.total, loading)
-        if self.study.p_limits:
-            room = program.rows(
-                -np.inf, np.bincount(island, np.where(sharing.is_source, pmax, 0)) + sharing.total
-            )
-            program.add(room[island], sharing.is_source, self.pg, base[island])
-            program.add(room, sharing.total, loading)
+    def _hold_voltages(self, limited: np.ndarray) -> None:
+        """|V_i| = the first point's |V_i|, at the reference and PV buses.
 
-    def _full_units(self, loading: float) -> np.ndarray:
-        """Those that have reached pmax by this loading, at the recent dispatch."""
-        net, sharing, full = self.net, self.sharing, np.zeros(len(self.pg), bool)
-        room = net.limits("p")[1] - net.generation.real
-        for k in np.flatnonzero((sharing.total > 0) & self.study.p_limits):
-            own = sharing.is_source & (self.island == k)
-            output = sharing.output[own]
-            moving = Supply(output, room[own]).at((loading - 1) * sharing.total[k])[1] > 0
-            full[own] = ~moving & (output[moving].sum() > FEW_LEFT * output.sum())
-        return full
+        At a limited bus this is instead the pair  |V_i| <= the first point's  and  Q_i <= qmax.
+        In a power flow one of the two is tight. The model need not say so, because more voltage
+        nearly always means more margin: an optimum makes one of them tight by itself.
+        """
+        held = np.r_[self.net.reference, self.net.pv]
+        rows = self.program.rows(low=np.where(limited[held], -np.inf, 0), high=0)
+        self.program.add(rows, 1, self.vm[held])
+        self.program.add(rows, -1, self.model.vm[self.buses[held]])
+
+    def _add_power_balance(self, limited: np.ndarray) -> None:
+        """generation - (load + (loading - 1) * growth) - V conj(Y V) = 0
+
+        P is balanced at every bus but the reference, which makes up the losses, and Q at PQ buses.
+        A limited bus has the Q row as an inequality, with qmax for its generation.
+        """
+        program, net = self.program, self.net
+        # Dispatchable loads are variables, so their growth is left to `_add_units`.
+        growth = self.direction.load + net.at_buses(self._unit_growth * net.generation)
+        constant = net.load - net.held - growth
+        balanced = np.r_[net.pv, net.pq]
+        self.p = np.full(net.size, NO_ROW)
+        self.q = np.full(net.size, NO_ROW)
+        self.p[balanced] = program.rows(constant.real[balanced])
+        self.q[net.pq] = program.rows(constant.imag[net.pq])
+        self.q[limited] = program.rows(low=(constant.imag - self._qmax)[limited], high=np.inf)
+        program.add_power(self.p, self.q, -growth, self.loading)
+        subtract_injections(program, (self.p, self.q), net, self.vm, self.va)
+
+    def _add_units(self, pg: np.ndarray) -> None:
+        """Each unit's P, and its Q if that is fixed, times  1 + (loading - 1) * its own growth."""
+        program, net, growth = self.program, self.net, self._unit_growth
+        p_rows = self.p[net.generator_bus]
+        q_rows = np.where(net.regulating, NO_ROW, self.q[net.generator_bus])
+        for rows, output in ((p_rows, pg), (q_rows, self.model.qg[self.units])):
+            program.add(rows, 1 - growth, output)
+            program.add(rows, growth, output, self.loading)
 
     def prices(self) -> np.ndarray:
-        """What one more unit of P + jQ load at each bus adds to the objective here."""
-        duals, prices = np.r_[self.program.duals, 0], np.zeros(len(self.model.vm), complex)
-        rate = self.net.lumped(self.sharing.weight) / self.net.lumped(
-            np.ones(len(self.net.members))
-        )
-        growth = 1 + rate * (self.program.x[self.loading] - 1)
-        np.add.at(prices, self.buses, growth * (duals[self.p] + 1j * duals[self.q]))
+        """What one more unit of P + jQ load at each bus adds to the objective here.
+
+        This holds for proportional growth, in which that load is multiplied by the loading.
+        """
+        duals = np.append(self.program.duals, 0)  # NO_ROW takes the last
+        prices = np.zeros(len(self.model.vm), complex)
+        loading = self.program.x[self.loading]
+        np.add.at(prices, self.buses, loading * (duals[self.p] + 1j * duals[self.q]))
         return prices

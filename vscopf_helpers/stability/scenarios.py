@@ -1,0 +1,188 @@
+"""The grid that an outage leaves, and the P for which its units are scheduled.
+
+1. In the intact grid, the reference unit's P is what it gives in the power flow.
+2. A split grid is studied on the supplied part with the most gross load.
+3. The imbalance is the lost generation less the lost load. With `share_lost` the remaining units
+   share it by their P, up to pmax with `p_limits`. What is left goes to the reference unit.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, NotSolvedError
+from ..grid.case import ISOLATED, REFERENCE
+from ..grid.network import Network, islands
+from ..grid.outage import Outage
+from .growth import share_out
+from .power_flow import PowerFlow
+from .study import Study
+
+
+class Loss(NamedTuple):
+    """What an outage takes away, in MW. An increase counts as a negative loss."""
+
+    load_mw: float
+    generation_mw: float
+
+
+def reference_units(net: Network) -> np.ndarray:
+    """The unit that takes the difference at each reference bus: the first one there."""
+    is_candidate = np.isin(net.generator_bus, net.reference) & ~net.is_load
+    units = np.flatnonzero(is_candidate)
+    # Where jumpers join several buses, a unit on the reference bus itself comes first.
+    elsewhere = net.members.type[net.generators.bus.iloc[units]].to_numpy() != REFERENCE
+    units = units[np.argsort(elsewhere, kind="stable")]
+    first_at_bus = np.unique(net.generator_bus[units], return_index=True)[1]
+    return units[first_at_bus]
+
+
+def as_solved(flow: PowerFlow) -> Network:
+    """The network of `flow`, with each reference unit at the P that it gives there."""
+    net = flow.net
+    units = reference_units(net)
+    difference = (net.injection(flow.V) - net.scheduled(net.generation)).real
+    P = net.generation.real.copy()
+    P[units] += difference[net.generator_bus[units]]
+    return net.with_output(P)
+
+
+def cut_off(net: Network, outage: Outage) -> np.ndarray:
+    """Which of `net.members` are lost: by name, or as they are not in the part that is studied."""
+    members = net.members
+    named = members.index.isin(outage.buses)
+    from_end, to_end = net.member_ends
+    closed = ~(net.branches.index.isin(outage.branches) | named[from_end] | named[to_end])
+    part = islands(len(members), from_end[closed], to_end[closed])
+    if part.max() == net.island.max():
+        return named
+
+    running = ~net.generators.index.isin(outage.generators) & ~net.is_load
+    has_unit = members.index.isin(net.generators.bus[running])
+    is_supplied = np.bincount(part, has_unit) > 0
+    gross_load = np.bincount(part, _gross_load(net))
+    size = np.bincount(part)
+    island = net.island[net.position(members.index)]
+    lost = np.ones(len(members), bool)
+    for own in np.unique(island[~named]):
+        parts = np.unique(part[(island == own) & ~named])
+        studied = max(parts[::-1], key=lambda k: (is_supplied[k], gross_load[k], size[k]))
+        lost[part == studied] = False
+    return lost
+
+
+def is_skipped(net: Network, outage: Outage) -> bool:
+    """Whether it splits the grid, and is only to be studied if it does not."""
+    return outage.whole_only and bool(cut_off(net, outage).any())
+
+
+def loss(net: Network, outage: Outage) -> Loss:
+    """The load and the generation that `outage` takes from `net`."""
+    lost = cut_off(net, outage)
+    tripped = _tripped(net, outage, lost)
+    P = net.generation.real
+    factor, offset = output_changes(net, outage)
+    left = np.where(tripped, 0.0, factor * P + offset)
+    lost_output = net.base * (P - left)
+
+    fixed_generation = net.base * net.embedded.real
+    fixed_load = net.members.pd.to_numpy(float) + fixed_generation
+    fixed_generation = fixed_generation + np.maximum(-fixed_load, 0)  # a negative load
+    remaining = net.members.index[~lost]
+    added = sum(change.mva.real for change in outage.load_changes if change.bus in remaining)
+    return Loss(
+        load_mw=np.maximum(fixed_load[lost], 0).sum() - lost_output[net.is_load].sum() - added,
+        generation_mw=fixed_generation[lost].sum() + lost_output[~net.is_load].sum(),
+    )
+
+
+def after(net: Network, outage: Outage, study: Study) -> Network:
+    """What remains of `net`, with the imbalance scheduled.
+
+    Raises:
+        NotSolvedError: if load is left without any generator.
+    """
+    left = _remains(net, outage)
+    P = left.generation.real.copy()
+    shares = may_share(left, outage)
+    references = reference_units(left)
+    for island, missing in enumerate(imbalance(net, left)):
+        own = left.generator_island == island
+        if study.share_lost:
+            parts = _shared(left, own & shares, missing, study.p_limits)
+            P[own & shares] += parts
+            missing -= parts.sum()
+        P[references[own[references]][:1]] += missing
+    return left.with_output(P)
+
+
+def imbalance(intact: Network, left: Network) -> np.ndarray:
+    """By island of `left`, the real power that its schedule has less than that of `intact`."""
+    before = np.bincount(intact.island, intact.scheduled(intact.generation).real)
+    now = np.bincount(left.island, left.scheduled(left.generation).real)
+    return before[home_islands(intact, left)] - now
+
+
+def home_islands(intact: Network, left: Network) -> np.ndarray:
+    """For each island of `left`, the island of `intact` that it was a part of."""
+    home = np.zeros(left.island.max() + 1, int)
+    home[left.island] = intact.island[intact.position(left.buses.index)]
+    return home
+
+
+def output_changes(net: Network, outage: Outage) -> tuple[np.ndarray, np.ndarray]:
+    """For each unit, the factor and the per-unit offset that `outage` applies to its P."""
+    factor = np.ones(len(net.generators))
+    offset = np.zeros(len(net.generators))
+    for change in outage.output_changes:
+        unit = net.generators.index == change.generator
+        factor[unit] *= change.factor
+        offset[unit] = change.factor * offset[unit] + change.mw / net.base
+    return factor, offset
+
+
+def may_share(net: Network, outage: Outage) -> np.ndarray:
+    """The units that can take a part of the imbalance: all whose P `outage` does not set."""
+    changed = [change.generator for change in outage.output_changes]
+    return ~net.is_load & ~net.generators.index.isin(changed)
+
+
+def _shared(net: Network, units: np.ndarray, missing: float, p_limits: bool) -> np.ndarray:
+    P = net.generation.real[units]
+    if missing < 0:
+        return -share_out(-missing, P, room=P)
+    room = net.limits("p")[1][units] - P if p_limits else np.full(len(P), np.inf)
+    return share_out(missing, P, room)
+
+
+def _remains(net: Network, outage: Outage) -> Network:
+    lost = cut_off(net, outage)
+    buses = net.case.buses.astype({"pd": float, "qd": float})
+    buses.loc[net.members.index[lost], "type"] = ISOLATED
+    for bus, mva in outage.load_changes:
+        buses.loc[bus, ["pd", "qd"]] += [mva.real, mva.imag]
+
+    units = net.case.generators.astype({"pg": float})
+    factor, offset = output_changes(net, outage)
+    units.loc[net.generators.index, "pg"] = net.base * (factor * net.generation.real + offset)
+    units.loc[net.generators.index[_tripped(net, outage, lost)], "status"] = 0
+
+    branches = net.case.branches.copy()
+    branches.loc[list(outage.branches), "status"] = 0
+    case = replace(net.case, buses=buses, generators=units, branches=branches)
+    try:
+        return Network(case, valid=True)
+    except InputError as error:
+        raise NotSolvedError(str(error)) from None
+
+
+def _tripped(net: Network, outage: Outage, lost: np.ndarray) -> np.ndarray:
+    units = net.generators
+    cut = units.bus.isin(net.members.index[lost]).to_numpy()
+    return units.index.isin(outage.generators) | cut
+
+
+def _gross_load(net: Network) -> np.ndarray:
+    """Each member's load in MW, whatever it generates."""
+    return np.maximum(net.consumption(net.generation).to_numpy().real, 0)
