@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: reproduce quick lab test test-wheel test-oldest bench lock
+.PHONY: reproduce quick lab test test-wheel test-oracle test-oldest bench lock
 
 reproduce: $(READY)  ## every notebook, table and figure
 	$(BIN)/vscopf reproduce
@@ -30,6 +30,10 @@ test-wheel: $(READY)
 	"$$bin/python" site/bin/vscopf solve case39 > /dev/null; \
 	"$$bin/python" site/bin/vscopf reproduce --quick --out out > /dev/null; \
 	test -s out/quick/figures/table1.tex
+
+# Other seeds: make test-oracle ORACLE="--seed 1000". Each disagreement prints its own options.
+test-oracle: $(READY)  ## thousands of random scenarios against an independent power flow
+	PYTHONPATH=.:tests OPENBLAS_NUM_THREADS=1 $(BIN)/python -m oracle $(ORACLE)
 
 test-oldest: $(READY)  ## pytest on the oldest versions that pyproject.toml admits
 	$(BIN)/pip install --quiet uv
