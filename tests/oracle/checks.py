@@ -75,7 +75,8 @@ def assessed(case, arguments, outages=()):
 def finding(study, outage, status, holds, said):
     kind = "intact" if outage is None else outage.name
     outages = study.outages if outage is None else [outage]
-    detail = f"named_case({study.case_name!r}), {study.arguments}\n  {outages}\n  {said}"
+    call = f"named_case({study.case_name!r}), {study.arguments}"
+    detail = f"{call}\n  {outages}\n  {kind}: {said}"
     return Finding(kind, status, bool(holds), detail)
 
 
@@ -86,5 +87,5 @@ def agreement(seed):
     found = assessed(study.case, study.arguments, study.outages)
     # A list that ends after the intact grid has a status there that no longer list has.
     for outage, ours, theirs in zip([None, *study.outages], found, expected, strict=False):
-        said = f"assess: {ours}\n  oracle: {theirs}"
+        said = f"assess finds {ours}; the oracle {theirs}"
         yield finding(study, outage, theirs.status, same_margin(ours, theirs), said)

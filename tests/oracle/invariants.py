@@ -66,7 +66,7 @@ def switched_off(seed):
         as_outage = assessed(study.case, arguments, [outage])[-1]
         (as_case,) = assessed(case, arguments)
         holds = same_margin(as_outage, as_case)
-        said = f"as an outage: {as_outage}\n  as a case: {as_case}"
+        said = f"as an outage: {as_outage}; as a case: {as_case}"
         yield finding(replace(study, arguments=arguments), outage, as_case.status, holds, said)
 
 

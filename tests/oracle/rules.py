@@ -35,7 +35,7 @@ class Margin:
 
     Attributes:
         status: collapse, source_exhausted, sink_lost, endless, no_solution or refused.
-        sink_mw: the scenario's own gross load in the sink.
+        sink_mw: the scenario's own gross load in the sink, each bus's times its rate.
         vm_min: before any growth.
     """
 
@@ -165,7 +165,7 @@ class Growth:
         self.embedded = grid.buses.embedded.to_numpy()
         self.p = grid.units.pg.to_numpy()
         self.pmax = grid.units.pmax.to_numpy()
-        self.sink_mw = self.load.real[self.sink > 0].sum()
+        self.sink_mw = self.sink @ self.load.real
 
     @property
     def supply_per_mw(self):
@@ -203,7 +203,7 @@ class Growth:
     def injection(self, added_mw):
         """What each bus injects more, in MW + j MVAr."""
         growing = self.load if self.study.names_source else self.load - self.embedded
-        demand = self.sink * growing * added_mw / (self.sink @ self.load.real)
+        demand = self.sink * growing * added_mw / self.sink_mw
         return self.grid.at_buses(self.supply(added_mw)) - demand
 
 
