@@ -30,7 +30,7 @@ CASES = [
     "case57",
     "case_RTS_GMLC",
     "case118",
-    "pandapower case14",
+    "end shunts",
     "pandapower case24_ieee_rts",
     "pandapower case39",
     "static generators",
@@ -57,6 +57,15 @@ def exporting():
     return net
 
 
+def with_end_shunts():
+    """case14, with iron losses and leakage large enough to move a margin."""
+    net = pandapower.networks.case14()
+    net.trafo["pfe_kw"] = 3000.0
+    net.trafo["i0_percent"] = 0.1
+    net.line["g_us_per_km"] = 0.2e6 / net.bus.vn_kv[net.line.from_bus].to_numpy() ** 2
+    return net
+
+
 def feeder_with_wind():
     return pandapower.networks.create_cigre_network_mv(with_der="pv_wind")
 
@@ -64,6 +73,7 @@ def feeder_with_wind():
 BUILT_NETS = {
     "static generators": with_static_generators,
     "exporting": exporting,
+    "end shunts": with_end_shunts,
     "feeder with wind": feeder_with_wind,
 }
 

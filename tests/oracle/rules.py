@@ -162,16 +162,21 @@ class Growth:
         source = rates(grid.buses, study.source_buses, study.source_areas)
         self.source = source[grid.buses.index.get_indexer(grid.units.bus)]
         self.load = grid.buses.load.to_numpy()
-        self.embedded = grid.buses.embedded.to_numpy()
+        self.net_load = self.load - grid.buses.embedded.to_numpy()
         self.p = grid.units.pg.to_numpy()
         self.pmax = grid.units.pmax.to_numpy()
         self.sink_mw = self.sink @ self.load.real
 
     @property
+    def net_growth_per_mw(self):
+        """The added load as a share of the whole, both net of the fixed generation that grows."""
+        return self.sink @ self.net_load.real / self.sink_mw / self.net_load.real.sum()
+
+    @property
     def supply_per_mw(self):
         if self.study.names_source:
             return 1.0
-        return self.p.sum() / self.grid.gross_load
+        return self.p.sum() * self.net_growth_per_mw
 
     @property
     def source_is_idle(self):
@@ -194,7 +199,7 @@ class Growth:
         if self.study.p_limits:
             return share_out(amount, self.grid, self.source, p_limits=True)
         if not self.study.names_source:
-            return self.p * added_mw / self.grid.gross_load
+            return self.p * self.net_growth_per_mw * added_mw
         weights = self.source * self.p
         if self.source_is_idle:
             weights = by_size(np.where(self.source > 0, self.pmax, 0))
@@ -202,7 +207,7 @@ class Growth:
 
     def injection(self, added_mw):
         """What each bus injects more, in MW + j MVAr."""
-        growing = self.load if self.study.names_source else self.load - self.embedded
+        growing = self.load if self.study.names_source else self.net_load
         demand = self.sink * growing * added_mw / self.sink_mw
         return self.grid.at_buses(self.supply(added_mw)) - demand
 

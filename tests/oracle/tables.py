@@ -9,6 +9,7 @@ from oracle.power_flow import Problem
 
 PQ, REFERENCE, ISOLATED = 1, 3, 4
 NEVER_REGULATE = ["sgen", "storage", "load"]  # elements of a pandapower net
+END_SHUNTS = ["gs_from", "bs_from", "gs_to", "bs_to"]
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,10 @@ def read(case):
     if "element" in units:
         units["regulates"] &= ~units.element.isin(NEVER_REGULATE)
 
-    grid = Grid(case.base_mva, buses, units, case.branches[case.branches.status > 0])
+    branches = case.branches[case.branches.status > 0].copy()
+    branches[END_SHUNTS] = branches.reindex(columns=END_SHUNTS).astype(float).fillna(0)
+
+    grid = Grid(case.base_mva, buses, units, branches)
     return grid.within(buses.index[buses.type != ISOLATED])
 
 
@@ -99,6 +103,9 @@ def admittance(grid, with_shunts):
         matrix[f, t] -= series / np.conj(ratio)
         matrix[t, f] -= series / ratio
         matrix[t, t] += series + charging
+        if with_shunts:
+            matrix[f, f] += (branch.gs_from + 1j * branch.bs_from) / grid.base_mva
+            matrix[t, t] += (branch.gs_to + 1j * branch.bs_to) / grid.base_mva
     return matrix
 
 
