@@ -15,7 +15,7 @@ from ..errors import InputError, NotSolvedError
 from ..grid.case import ISOLATED, REFERENCE
 from ..grid.network import Network, islands
 from ..grid.outage import Outage
-from .growth import share_out
+from .growth import IDLE, next_shares, share_out
 from .power_flow import PowerFlow
 from .study import Study
 
@@ -149,11 +149,14 @@ def may_share(net: Network, outage: Outage) -> np.ndarray:
 
 
 def _shared(net: Network, units: np.ndarray, missing: float, p_limits: bool) -> np.ndarray:
+    """The parts that these units take of the `missing` power, which may be negative."""
     P = net.generation.real[units]
+    room = net.limits("p")[1][units] - P
     if missing < 0:
-        return -share_out(-missing, P, room=P)
-    room = net.limits("p")[1][units] - P if p_limits else np.full(len(P), np.inf)
-    return share_out(missing, P, room)
+        return missing * next_shares(P, room=P - IDLE)
+    if p_limits:
+        return share_out(missing, P, room)
+    return missing * next_shares(P, room=np.where(P > IDLE, np.inf, room))
 
 
 def _remains(net: Network, outage: Outage) -> Network:
