@@ -30,10 +30,19 @@ def summary(report: dict[str, Any]) -> str:
     lines += [f"  Not secured: {', '.join(report['unsecured'])}"] if report.get("unsecured") else []
     for key, title in TABLES.items():
         if rows := report.get(key):
+            if key == "reactive_margins":
+                rows = [_with_words_for_no_margin(row) for row in rows]
             lines += ["", title, *_table(rows[:ROWS_SHOWN])]
             if len(rows) > ROWS_SHOWN:
                 lines.append(f"  and {len(rows) - ROWS_SHOWN} more; --json lists them all")
     return "\n".join(lines)
+
+
+def _with_words_for_no_margin(row: dict[str, Any]) -> dict[str, Any]:
+    """An empty column is left out, which would put the intact margin beside the worst outage."""
+    if row.get("worst_status") and row["least_margin_mvar"] is None:
+        return row | {"least_margin_mvar": "none"}
+    return row
 
 
 def _table(rows: list[dict[str, Any]]) -> list[str]:
