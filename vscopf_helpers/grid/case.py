@@ -18,6 +18,8 @@ from ..errors import InputError
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 EMBEDDED = ["pd_embedded", "qd_embedded"]  # fixed generation that `pd` and `qd` are net of
+# Optional columns of a branch: like `gs` and `bs` of its two buses, but they leave with it.
+END_SHUNTS = ["gs_from", "bs_from", "gs_to", "bs_to"]
 
 
 @dataclass(eq=False, repr=False)
@@ -158,6 +160,17 @@ def dispatchable_loads(generators: pd.DataFrame) -> np.ndarray:
     """Controllable loads and, by MATPOWER's convention, generators that can only consume."""
     consuming = ((generators.pmin < 0) & (generators.pmax == 0)).to_numpy()
     return of_kind(generators, "load") | consuming
+
+
+def end_shunts(branches: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Each branch's gs + j bs at its from bus and at its to bus; zero where none is given."""
+    gs_from, bs_from, gs_to, bs_to = (
+        branches[name].astype(float).fillna(0).to_numpy()
+        if name in branches
+        else np.zeros(len(branches))
+        for name in END_SHUNTS
+    )
+    return gs_from + 1j * bs_from, gs_to + 1j * bs_to
 
 
 def of_kind(generators: pd.DataFrame, *elements: str) -> np.ndarray:

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError, listing
-from .case import EMBEDDED, ISOLATED, PQ, REFERENCE, Case, dispatchable_loads, of_kind
+from .case import EMBEDDED, ISOLATED, PQ, REFERENCE, Case, dispatchable_loads, end_shunts, of_kind
 from .validation import validate
 
 # An impedance is negligible if the largest power at any bus drops less voltage than this over it.
@@ -23,6 +23,7 @@ class Network:
     `members`, `generators` and `branches` are the case's rows for them. In `buses`, members that
     `jumpers` of negligible impedance join are one. `load_buses` are the buses with only load;
     `reference`, `pv` and `pq` are the roles in a power flow. `held` is what DC lines inject.
+    `shunt` is all that a bus has to ground: its own, and the branches' `shunt_from` and `shunt_to`.
     """
 
     def __init__(self, case: Case, valid: bool = False) -> None:
@@ -38,10 +39,10 @@ class Network:
             raise InputError(f"{case.label}: {error}") from None
         buses, units = self.buses, self.generators
         self.load = (buses.pd + 1j * buses.qd).to_numpy() / self.base
-        self.shunt = (buses.gs + 1j * buses.bs).to_numpy() / self.base
         self.generation = (units.pg + 1j * units.qg).to_numpy() / self.base
         self._hold_dc_lines()
         self._assign_roles()
+        self._collect_shunts()
         self._build_admittances()
 
     def _select(self, live: np.ndarray) -> None:
@@ -144,6 +145,12 @@ class Network:
                 "power flow fixes its Q, but the C-index counts the bus as a voltage source"
             )
 
+    def _collect_shunts(self) -> None:
+        self.shunt_from, self.shunt_to = (y / self.base for y in end_shunts(self.branches))
+        self.shunt = (self.buses.gs + 1j * self.buses.bs).to_numpy() / self.base
+        np.add.at(self.shunt, self.from_bus, self.shunt_from)
+        np.add.at(self.shunt, self.to_bus, self.shunt_to)
+
     def _build_admittances(self) -> None:
         """Each branch is a pi section behind an ideal transformer `tap` at its from end:
 
@@ -175,17 +182,17 @@ class Network:
         self.Y = sp.csr_array((entries, positions), shape=(self.size, self.size))
 
     def admittance_without(self, branches: np.ndarray) -> sp.csr_array:
-        """Y without the branches at these positions, on the same pattern."""
+        """Y without the branches at these positions and their end shunts, on the same pattern."""
         Y = self.Y.copy()
         for k, f, t in zip(branches, self.from_bus[branches], self.to_bus[branches], strict=True):
             for i, j, y in (
-                (f, f, self.y_ff),
-                (f, t, self.y_ft),
-                (t, f, self.y_tf),
-                (t, t, self.y_tt),
+                (f, f, self.y_ff[k] + self.shunt_from[k]),
+                (f, t, self.y_ft[k]),
+                (t, f, self.y_tf[k]),
+                (t, t, self.y_tt[k] + self.shunt_to[k]),
             ):
                 row = slice(Y.indptr[i], Y.indptr[i + 1])
-                Y.data[row][Y.indices[row] == j] -= y[k]
+                Y.data[row][Y.indices[row] == j] -= y
         return Y
 
     def with_output(self, P: np.ndarray) -> "Network":

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .case import ISOLATED, Case
+from .case import END_SHUNTS, ISOLATED, Case
 
 # The columns that are read, and the infinity that each may hold to mean "no limit".
 READ = {
@@ -42,6 +42,8 @@ def validate(case: Case, lines: Mapping[str, list[int]] | None = None) -> None:
             values = tables[key][column].to_numpy(float)
             refuse(key, np.isnan(values), f"{column} is NaN")
             refuse(key, np.isinf(values) & (np.sign(values) != infinity), f"{column} is infinite")
+    for column in branches.columns.intersection(END_SHUNTS):
+        refuse("branch", np.isinf(branches[column].astype(float)), f"{column} is infinite")
 
     numbers = buses.index.to_numpy(float)
     whole = (np.round(numbers) == numbers) & (numbers >= 0) & (numbers < 2**53)

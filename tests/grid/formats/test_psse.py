@@ -102,7 +102,7 @@ def test_a_transformer_in_each_system_of_units(load, record):
     case = load(transformer=record)
     expected = [0.015 * 0.98**2, 0.036 * 0.98**2, 1.05 / 0.98]
     assert list(case.branches.loc[4, ["r", "x", "tap"]]) == pytest.approx(expected)
-    assert list(case.buses.loc[3, ["gs", "bs"]]) == pytest.approx([0.1, -0.24])
+    assert list(case.branches.loc[4, ["gs_from", "bs_from"]]) == pytest.approx([0.1, -0.24])
 
 
 @pytest.mark.parametrize(("angle", "factor"), [(-15, 1.1), (45, 1.4)])

@@ -13,10 +13,19 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ..case import EMBEDDED, PV, REFERENCE, Case
-from .matpower import from_fields, terminal_shunts
+from ..case import EMBEDDED, END_SHUNTS, PV, REFERENCE, Case, end_shunts
+from .end_shunts import add_end_shunts, set_terminal_admittances
+from .matpower import from_fields
 from .pandapower_omissions import MODELLED, OPTIONS, UNMODELLED, omissions
-from .pandapower_units import FLEXIBLE, column, controllable, flag, read_gencost, read_units
+from .pandapower_units import (
+    FLEXIBLE,
+    OF_BRANCH,
+    column,
+    controllable,
+    flag,
+    read_gencost,
+    read_units,
+)
 
 BUS_COLUMNS = ["bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"]
 MAX_INDEX = 50_000_000  # pandapower makes several arrays as long as the highest index
@@ -63,6 +72,7 @@ def _convert(net: Any) -> dict[str, Any]:
 
     for element in FLEXIBLE:
         net[element]["in_service"] = flag(net[element], "in_service") & ~controllable(net[element])
+    net.shunt["in_service"] = flag(net.shunt, "in_service") & ~flag(net.shunt, OF_BRANCH)
     for element in UNMODELLED:
         net[element] = net[element].iloc[:0]
     for element in ("line", "trafo", "trafo3w"):
@@ -124,8 +134,9 @@ def _assemble(source: Any, net: Any, ppc: dict[str, Any], name: str) -> Case:
         case.buses["star_point"] = is_star
     at_from = (branch[:, BR_G] + 1j * branch[:, 4]) / 2
     at_to = at_from + (branch[:, BR_G_ASYM] + 1j * branch[:, BR_B_ASYM]) / 2
-    terminal_shunts(case, at_from, at_to)
-    _bridged_branches_as_shunts(case, at_from, at_to)
+    set_terminal_admittances(case, at_from, at_to)
+    add_end_shunts(case, _written_end_shunts(net, origin))
+    _bridged_branches_as_shunts(case)
     _store_results(case, net)
     if net.get("user_pf_options", {}).get("distributed_slack"):
         case.generators["slack_weight"] = units.slack_weight.to_numpy()
@@ -162,14 +173,25 @@ def _embedded(net: Any) -> pd.DataFrame:
     return pd.concat(parts).groupby(level=0).sum()
 
 
-def _bridged_branches_as_shunts(case: Case, at_from: np.ndarray, at_to: np.ndarray) -> None:
+def _written_end_shunts(net: Any, origin: pd.DataFrame) -> np.ndarray:
+    """The `END_SHUNTS` of each branch, in a net that `write_case` made."""
+    values = np.zeros((len(origin), len(END_SHUNTS)))
+    for element in ("line", "trafo"):
+        rows = (origin.element == element).to_numpy()
+        for k, name in enumerate(END_SHUNTS):
+            if name in net[element]:
+                values[rows, k] = column(net[element], name, 0).loc[origin.element_index[rows]]
+    return values
+
+
+def _bridged_branches_as_shunts(case: Case) -> None:
     """A branch whose ends switches join still draws its charging, and a current if it has a tap."""
-    bridged = (case.branches.from_bus == case.branches.to_bus).to_numpy()
-    rows = case.branches[bridged]
+    rows = case.branches[case.branches.from_bus == case.branches.to_bus]
     tap = rows.tap.replace(0, 1) * np.exp(1j * np.radians(rows["shift"]))
     series = (abs(1 - 1 / tap) ** 2 / (rows.r + 1j * rows.x)).where(tap != 1, 0)
-    y = series + at_from[bridged] / abs(tap) ** 2 + at_to[bridged]
-    total = case.base_mva * y.groupby(rows.from_bus).sum()
+    charging = 0.5j * rows.b * (1 / abs(tap) ** 2 + 1)
+    at_from, at_to = end_shunts(rows)
+    total = (case.base_mva * (series + charging) + at_from + at_to).groupby(rows.from_bus).sum()
     case.buses.loc[total.index, ["gs", "bs"]] += np.c_[np.real(total), np.imag(total)]
 
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, listing
-from ..case import ISOLATED, PQ, PV, Case
+from ..case import PQ, PV, Case
 from ..validation import validate
+from . import end_shunts
 from .mat_file import read_variables
 from .matlab import read_fields
 from .matpower_fields import left_out
@@ -74,6 +75,7 @@ def from_fields(
         raise InputError("baseMVA must be one number")
     costs = _matrix(fields, "gencost") if fields.get("gencost") is not None else np.empty(0)
     extras = {k: v for k, v in fields.items() if k not in ESSENTIAL and k != "version"}
+    extras.pop(end_shunts.FIELD, None)
     if "dcline" in extras:
         extras["dcline"] = _dc_lines(fields)
     tables = {key: _matrix(fields, key) for key in COLUMNS}
@@ -104,31 +106,13 @@ def from_fields(
     case.buses = case.buses.astype({"type": int})
     case.generators = case.generators.astype({"bus": int})
     case.branches = case.branches.astype({"from_bus": int, "to_bus": int})
+    if end_shunts.FIELD in fields:
+        end_shunts.move_to_branches(case, _matrix(fields, end_shunts.FIELD))
     names = _flattened(extras.get("bus_name"))
     if len(names) == len(case.buses) and all(isinstance(name, str) for name in names):
         case.buses["name"] = names
         del extras["bus_name"]
     return case
-
-
-def terminal_shunts(case: Case, at_from: np.ndarray, at_to: np.ndarray) -> None:
-    """Give each branch these per-unit admittances at its two ends.
-
-    MATPOWER's branch has only an equal susceptance at both; the rest goes to the buses' shunts.
-    """
-    branches = case.branches
-    shared = np.where(at_from.imag * at_to.imag > 0, at_to.imag, 0)
-    branches["b"] = 2 * shared
-    closed = branches.status > 0
-    for end in ("from_bus", "to_bus"):
-        closed &= case.buses.type[branches[end]].to_numpy() != ISOLATED
-    behind_tap = branches.tap.replace(0, 1) ** -2
-    for bus, rest in (
-        (branches.from_bus, (at_from - 1j * shared) * behind_tap),
-        (branches.to_bus, at_to - 1j * shared),
-    ):
-        total = (rest * closed * case.base_mva).groupby(bus).sum()
-        case.buses.loc[total.index, ["gs", "bs"]] += np.c_[np.real(total), np.imag(total)]
 
 
 def _matrix(fields: Mapping[str, Any], key: str) -> np.ndarray:

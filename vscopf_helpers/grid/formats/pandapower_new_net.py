@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, optional_import
-from ..case import EMBEDDED, of_kind
+from ..case import EMBEDDED, END_SHUNTS, of_kind
 from ..costs import read_costs
 from ..network import Network
-from .pandapower_units import CONSTANT_COST, FLEXIBLE, POWER_FACTOR, column
+from .pandapower_units import CONSTANT_COST, FLEXIBLE, OF_BRANCH, POWER_FACTOR, column
 
 
 def new_net(grid: Network) -> Any:
@@ -22,21 +22,22 @@ def new_net(grid: Network) -> Any:
     numbers = buses.index.to_numpy()
     pp.create_buses(net, len(buses), kv[grid.position(numbers)], numbers, names, **limits)
     embedded = np.array([1, 1j]) @ [column(buses, name, 0) for name in EMBEDDED]
-    shunt = grid.shunt + _add_branches(pp, net, grid, kv)
+    shunt = (grid.buses.gs + 1j * grid.buses.bs).to_numpy()
     for create, at, power in (
         (pp.create_loads, buses.index, (buses.pd + 1j * buses.qd).to_numpy() + embedded),
         (pp.create_sgens, buses.index, embedded),
         (pp.create_sgens, grid.buses.index, grid.base * grid.held),
-        (pp.create_shunts, grid.buses.index, grid.base * shunt.conj()),
+        (pp.create_shunts, grid.buses.index, shunt.conj()),
     ):
         if (k := power != 0).any():
             create(net, at[k], p_mw=power[k].real, q_mvar=power[k].imag)
+    _add_branches(pp, net, grid, kv)
     add_costs(net, grid, _add_generators(pp, net, grid))
     return net
 
 
-def _add_branches(pp: Any, net: Any, grid: Network, kv: np.ndarray) -> np.ndarray:
-    """Switches, lines and transformers. Returns the charging that only shunts can hold, by bus."""
+def _add_branches(pp: Any, net: Any, grid: Network, kv: np.ndarray) -> None:
+    """Switches, lines and transformers."""
     f, t, ends = grid.from_bus, grid.to_bus, grid.branches[["from_bus", "to_bus"]].to_numpy().T
     rated = np.isfinite(grid.rating)
     rating = np.where(rated, grid.rating, 1000) * grid.base
@@ -65,8 +66,24 @@ def _add_branches(pp: Any, net: Any, grid: Network, kv: np.ndarray) -> np.ndarra
         )
     for table, k in ((net.line, is_line), (net.trafo, is_trafo)):
         table["max_loading_percent"] = np.where(rated[k], 100.0, 0.0)  # zero is no limit
-    charging = grid.charging * ~is_line
-    return grid.incidence(f) @ (charging / abs(grid.tap) ** 2) + grid.incidence(t) @ charging
+    _add_end_shunts(pp, net, grid, is_line)
+
+
+def _add_end_shunts(pp: Any, net: Any, grid: Network, is_line: np.ndarray) -> None:
+    """What pandapower's branches cannot hold: as shunts for it, and as their columns for us."""
+    charging = np.where(is_line, 0, grid.charging)
+    at_from = grid.base * (grid.shunt_from + charging / abs(grid.tap) ** 2)
+    at_to = grid.base * (grid.shunt_to + charging)
+    values = np.c_[at_from.real, at_from.imag, at_to.real, at_to.imag]
+    for table, rows in ((net.line, is_line), (net.trafo, ~is_line & ~grid.jumpers)):
+        if values[rows].any():
+            table[END_SHUNTS] = values[rows]
+    shunts = np.r_[at_from, at_to]
+    if (k := shunts != 0).any():
+        buses = grid.buses.index[np.r_[grid.from_bus, grid.to_bus]]
+        added = pp.create_shunts(net, buses[k], p_mw=shunts[k].real, q_mvar=-shunts[k].imag)
+        of_switch = np.tile(grid.jumpers, 2)[k]  # which is no branch once it is read back
+        net.shunt[OF_BRANCH] = net.shunt.index.isin(added[~of_switch])
 
 
 def _add_generators(pp: Any, net: Any, grid: Network) -> pd.DataFrame:

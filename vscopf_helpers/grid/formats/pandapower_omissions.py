@@ -7,13 +7,15 @@ from typing import Any
 import pandas as pd
 
 from ...errors import listing
-from .pandapower_units import CONSTANT_COST, POWER_FACTOR, column, controllable, flag
+from ..case import END_SHUNTS
+from .pandapower_units import CONSTANT_COST, OF_BRANCH, POWER_FACTOR, column, controllable, flag
 
 UNMODELLED = "svc tcsc ssc vsc vsc_stacked vsc_bipolar line_dc load_dc source_dc bus_dc".split()
 # The modelled tables, each with the optional columns that count. A table's standard columns are
 # read by pandapower's own converter.
 LIMITS = "controllable|(min|max)_(p_mw|q_mvar)"
 TAPS = r"max_loading_percent|tap2?_\w+|leakage_\w+|vkr?_\w*characteristic"
+ENDS = "|".join(END_SHUNTS)
 MODELLED = {
     "bus": "(min|max)_vm_pu",
     "ext_grid": LIMITS,
@@ -21,13 +23,14 @@ MODELLED = {
     "sgen": f"{LIMITS}|{POWER_FACTOR}",
     "load": LIMITS,
     "storage": LIMITS,
-    "line": "max_loading_percent|alpha|temperature_degree_celsius",
-    "trafo": TAPS,
+    "line": f"max_loading_percent|alpha|temperature_degree_celsius|{ENDS}",
+    "trafo": f"{TAPS}|{ENDS}",
     "trafo3w": f"{TAPS}|loss_side",
     "impedance": "[rx]_pu",
+    "shunt": OF_BRANCH,
     "pwl_cost": CONSTANT_COST,
 } | dict.fromkeys(
-    "switch shunt ward xward motor asymmetric_load asymmetric_sgen dcline poly_cost".split(), ""
+    "switch ward xward motor asymmetric_load asymmetric_sgen dcline poly_cost".split(), ""
 )
 # Results, drawings, and what counts only through an element or a controller that refers to it.
 HARMLESS_TABLES = re.compile(

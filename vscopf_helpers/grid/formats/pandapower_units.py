@@ -12,6 +12,8 @@ from ..costs import PIECEWISE, POLYNOMIAL
 FLEXIBLE = {"sgen": 1, "load": -1, "storage": -1}
 # Our own columns, for what a MATPOWER case can say and a net cannot.
 POWER_FACTOR, CONSTANT_COST = "fixed_power_factor", "constant_eur"
+# Marks a shunt that stands, for pandapower, for what a branch's own `END_SHUNTS` columns hold.
+OF_BRANCH = "of_branch"
 
 
 def column(table: pd.DataFrame, name: str, default: float = np.nan) -> pd.Series:

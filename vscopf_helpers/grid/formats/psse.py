@@ -9,7 +9,8 @@ import numpy as np
 
 from ...errors import InputError, listing
 from ..case import PQ, PV, Case
-from .matpower import decode, from_fields, terminal_shunts
+from .end_shunts import set_terminal_admittances
+from .matpower import decode, from_fields
 from .psse_branches import Branch, Bus, Buses, branches
 from .psse_caveats import caveats
 from .psse_dc import dc_extras, q_by_p
@@ -185,7 +186,8 @@ def _case(name: str, base: float, buses: Buses, units: list[Unit], network: list
     }
     case = from_fields({"baseMVA": base, **tables}, name, lines)
     at_from = [b.at_from * (b.tap or 1) ** 2 for b in network]  # as seen behind the tap
-    terminal_shunts(case, np.array(at_from, complex), np.array([b.at_to for b in network], complex))
+    at_to = [b.at_to for b in network]
+    set_terminal_admittances(case, np.array(at_from, complex), np.array(at_to, complex))
     case.buses["name"] = [bus.name for bus in buses.values()]
     if any(stars := [bus.star_point for bus in buses.values()]):
         case.buses["star_point"] = stars

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import listing
 from ..case import Case
+from . import end_shunts
 from .matpower import COLUMNS, OPTIONAL_COLUMNS
 from .matpower_fields import SOLVER_OUTPUTS
 
@@ -19,9 +20,8 @@ BY_POSITION = {"A", "N", "reserves", "if", "softlims"}
 
 def m_text(case: Case, stem: str) -> tuple[str, list[str]]:
     """The file's text, every number in full, and warnings on what could not be kept as it was."""
-    buses = case.buses.reset_index().replace({"vm": {0: 1}})  # MATPOWER starts from these
-    tables = {"bus": buses, "gen": case.generators, "branch": case.branches}
     extras, notes = _aligned_extras(case)
+    tables = {"bus": case.buses.reset_index(), "gen": case.generators, "branch": case.branches}
     if 0 in case.buses.index:
         new = {0: case.buses.index.max() + 1}
         columns = dict.fromkeys(["bus", "from_bus", "to_bus"], new)
@@ -31,6 +31,10 @@ def m_text(case: Case, stem: str) -> tuple[str, list[str]]:
             extras["dcline"] = np.array(extras["dcline"], float, ndmin=2)
             ends = extras["dcline"][:, :2]
             ends[ends == 0] = new[0]
+    buses, shunts = end_shunts.move_to_buses(tables["bus"].set_index("bus"), tables["branch"])
+    tables["bus"] = buses.reset_index().replace({"vm": {0: 1}})  # MATPOWER starts from these
+    if shunts.size:
+        extras[end_shunts.FIELD] = shunts
     if extras.get("dcline") is not None and np.atleast_2d(extras["dcline"])[:, 2:3].any():
         notes.append("MATPOWER ignores the DC lines unless you call `toggle_dcline(mpc, 'on')`")
     if (joining := case.branches.query("status > 0 and r == 0 and x == 0").index).size:

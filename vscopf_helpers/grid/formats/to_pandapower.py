@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, optional_import
-from ..case import REFERENCE, Case, of_kind
+from ..case import REFERENCE, Case, end_shunts, of_kind
 from ..network import Network
 from .from_pandapower import from_pandapower
 from .pandapower_new_net import add_costs, element_limits, new_net
@@ -106,7 +106,8 @@ def _same_grid(a: Case, b: Case) -> bool:
         slack = buses.index.isin(units.bus[of_kind(units, "ext_grid")]) | (buses.type != REFERENCE)
         rest = units.pg[of_kind(units, "dcline", "xward")], buses.va[~slack], [case.base_mva]
         tables = (_rows(case, name)[kept].to_numpy(float).ravel() for name, kept in KEPT.items())
-        return np.concatenate([*tables, *rest, case.dc_lines.p])
+        shunts = end_shunts(_rows(case, "branches"))
+        return np.concatenate([*tables, *rest, *shunts, case.dc_lines.p])
 
     ours, theirs = numbers(a), numbers(b)
     return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-10, atol=1e-12)
