@@ -117,7 +117,9 @@ def test_an_isolated_bus_takes_the_far_ends_shunts_along():
     assert Network(case).Y.toarray() == 0
 
 
-@pytest.mark.parametrize("options", [{}, {"model": "socp"}, {"model": "sdp"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"solver": "pounce"}, {"model": "socp"}, {"model": "sdp"}], ids=str
+)
 def test_an_opf_sees_end_shunts_as_it_sees_bus_shunts(options):
     case, at_buses = with_end_shunts(3), random_grid(3)
     for branch in case.branches.itertuples():

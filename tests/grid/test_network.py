@@ -165,3 +165,21 @@ def test_a_bus_with_a_dispatchable_load_keeps_its_c_index(model):
         assert vh.assess(result).c_index_min == pytest.approx(0.9, abs=1e-6)
     else:
         assert result.cost <= vh.solve(case, 0.9).cost
+
+
+@pytest.mark.parametrize(("pmin", "pmax"), [(10, 8), (0, -9), (0, np.nan), (np.inf, np.inf)])
+def test_limits_on_p_matter_only_where_they_are_used(pmin, pmax):
+    case = vh.load_case("case9")
+    study = {"outages": "generators", "share_lost": True, "q_limits": True}
+    expected = vh.assess(case, **study).outages.loading_margin
+    case.generators.loc[2, ["pmin", "pmax"]] = pmin, pmax
+    assert vh.assess(case, **study).outages.loading_margin.equals(expected)
+    for use in (
+        lambda: vh.assess(case, p_limits=True),
+        lambda: vh.assess(case, p_limits=True, **study),
+        lambda: vh.solve(case),
+        lambda: vh.solve(case, None, model="socp"),
+        lambda: vh.max_threshold(case),
+    ):
+        with pytest.raises(vh.InputError, match="generator 2 at bus 2 has pmin .* and pmax"):
+            use()

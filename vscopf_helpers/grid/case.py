@@ -173,6 +173,13 @@ def end_shunts(branches: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return gs_from + 1j * bs_from, gs_to + 1j * bs_to
 
 
+def has_fixed_q(generators: pd.DataFrame) -> np.ndarray:
+    """The units that give their `qg` and never regulate, although their bus is a PV bus."""
+    if "fixed_q" not in generators:
+        return np.zeros(len(generators), bool)
+    return generators.fixed_q.isin([True]).to_numpy()
+
+
 def of_kind(generators: pd.DataFrame, *elements: str) -> np.ndarray:
     """The rows that stand for these elements of a pandapower net."""
     if "element" not in generators:

@@ -10,7 +10,17 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError, listing
-from .case import EMBEDDED, ISOLATED, PQ, REFERENCE, Case, dispatchable_loads, end_shunts, of_kind
+from .case import (
+    EMBEDDED,
+    ISOLATED,
+    PQ,
+    REFERENCE,
+    Case,
+    dispatchable_loads,
+    end_shunts,
+    has_fixed_q,
+    of_kind,
+)
 from .validation import validate
 
 # An impedance is negligible if the largest power at any bus drops less voltage than this over it.
@@ -121,7 +131,7 @@ class Network:
     def _assign_roles(self) -> None:
         kind, numbers = self.buses.type.to_numpy().copy(), self.buses.index
         at, units = self.generator_bus, self.generators
-        static = of_kind(units, "sgen", "load", "storage")
+        static = of_kind(units, "sgen", "load", "storage") | has_fixed_q(units)
         kind[np.setdiff1d(np.arange(self.size), at[~static])] = PQ
         sources = np.unique(at[~self.is_load])
         for island in np.setdiff1d(self.island, self.island[kind == REFERENCE]):
@@ -252,8 +262,19 @@ class Network:
         return vm * np.exp(1j * np.radians(self.buses.va.to_numpy()))
 
     def limits(self, quantity: str) -> tuple[np.ndarray, np.ndarray]:
-        """The generators' per-unit lower and upper limits on "p" or "q"."""
+        """The generators' per-unit lower and upper limits on "p" or "q".
+
+        Raises `InputError` if a unit's limits on P allow no value. A power flow does not need them.
+        """
         low, high = (self.generators[quantity + end].to_numpy(float) for end in ("min", "max"))
+        usable = (low <= high) & (low < np.inf) & (high > -np.inf)
+        if quantity == "p" and not usable.all():
+            k = np.argmin(usable)
+            raise InputError(
+                f"{self.case.label}: generator {self.generators.index[k]} at bus "
+                f"{self.generators.bus.iloc[k]} has pmin {low[k]:g} and pmax {high[k]:g}, which "
+                "allow no output; an OPF and `p_limits` need these limits"
+            )
         return low / self.base, high / self.base
 
     @cached_property

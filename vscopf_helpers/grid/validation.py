@@ -9,10 +9,10 @@ from ..errors import InputError
 from .case import END_SHUNTS, ISOLATED, Case
 
 # The columns that are read, and the infinity that each may hold to mean "no limit".
+# Limits on P are checked where they are used, by `Network.limits`.
 READ = {
     "bus": dict.fromkeys("type pd qd gs bs vm va vmin".split(), 0) | {"vmax": 1},
-    "gen": dict.fromkeys("bus pg qg vg status".split(), 0)
-    | {"pmin": -1, "pmax": 1, "qmin": -1, "qmax": 1},
+    "gen": dict.fromkeys("bus pg qg vg status".split(), 0) | {"qmin": -1, "qmax": 1},
     "branch": dict.fromkeys("from_bus to_bus r x b tap shift status".split(), 0)
     | {"rate_a": 1, "angmin": -1, "angmax": 1},
 }
@@ -62,7 +62,6 @@ def validate(case: Case, lines: Mapping[str, list[int]] | None = None) -> None:
     live = buses.type != ISOLATED
     refuse("bus", live & (buses.vmin > buses.vmax), "bus {bus} has vmin {vmin} above vmax {vmax}")
     on = units.status > 0
-    refuse("gen", on & (units.pmin > units.pmax), "pmin {pmin} is above pmax {pmax}")
     refuse("gen", on & (units.qmin > units.qmax), "qmin {qmin} is above qmax {qmax}")
     regulating = on & units.bus.isin(buses.index[buses.type.isin([2, 3])])
     refuse("gen", regulating & (units.vg <= 0), "the voltage set point {vg} is not positive")

@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, NotSolvedError
+from ..errors import InputError, NotSolvedError, listing
 from ..grid.case import PQ, Case
 from ..grid.loading import read_case
 from ..grid.network import Network
 from .power_flow import SAME_STATE, power_flow
 from .remote import hold_remote_voltages
+from .stored_state import has_stored_angles, stored_voltages
 
 SAME_PSSE_STATE = 0.001  # those files are saved from a solved case, to five decimals
+# Between complex voltages, about a degree: angles gather the errors of a whole grid.
+SAME_PHASOR = 0.02
+CLEARLY_NEARER = 0.5  # so that rounding does not choose between two readings of a file
 SHARING_ROUNDS = 100
 
 
@@ -25,7 +29,9 @@ def load_case(source: Any) -> Case:
     if isinstance(source, Case):
         return source
     case = read_case(source)
-    if "regulated_bus" in case.generators:
+    if "on_load_bus" in case.generators:
+        case = _settle_units_on_load_buses(case)
+    else:
         hold_remote_voltages(case)
     if "slack_weight" in case.generators:
         case.warnings[:0] = _share_slack(case)
@@ -55,6 +61,35 @@ def stored_state_warnings(net: Network) -> list[str]:
         f"{net.members.index[gap.argmax()]}, and reactive limits do not explain it: the stored "
         "state is out of date, or rests on something that is not modelled"
     ]
+
+
+def _settle_units_on_load_buses(ignoring: Case) -> Case:
+    """PSS/E ignores a unit on a type 1 bus. Some exporters count it, as their solution shows."""
+    marked = ignoring.generators.pop("on_load_bus")
+    counting = ignoring.copy()
+    counting.generators.loc[marked, "status"] = 1
+    for case in (ignoring, counting):
+        hold_remote_voltages(case)
+    units = ignoring.generators[marked]
+    subject = f"the units at type 1 bus {listing(units.bus.unique())}, with {units.pg.sum():g} MW,"
+    gap = _distance_from_stored_state(counting)
+    if gap < SAME_PHASOR and gap < CLEARLY_NEARER * _distance_from_stored_state(ignoring):
+        note = f"{subject} give their P and Q, as in the stored solution; PSS/E would ignore them"
+        counting.warnings.insert(0, note)
+        return counting
+    ignoring.warnings.insert(0, f"{subject} are switched off, as PSS/E ignores them")
+    return ignoring
+
+
+def _distance_from_stored_state(case: Case) -> float:
+    """The largest error of a complex voltage, in the nearer power flow; infinite without one."""
+    gaps = [np.inf]
+    for q_limits in (False, True):
+        with suppress(InputError, NotSolvedError):
+            if has_stored_angles(net := Network(case)):
+                error = abs(power_flow(net, q_limits).V - stored_voltages(net))
+                gaps.append(error[net.buses.vm > 0].max(initial=0))
+    return min(gaps)
 
 
 def _share_slack(case: Case) -> list[str]:

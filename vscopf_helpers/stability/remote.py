@@ -10,14 +10,18 @@ from scipy.sparse.linalg import splu
 from ..errors import NotSolvedError, listing
 from ..grid.case import Case
 from ..grid.network import Network
-from .equations import phasors, state
+from .equations import Equations, phasors, state
 from .jacobian import bus_jacobian
-from .power_flow import PowerFlow, power_flow
+from .limits import ReactiveLimits
+from .power_flow import PowerFlow, at_voltages, power_flow
+from .stored_state import has_stored_angles, stored_voltages
 
 MAX_ITERATIONS = 40
 # Per unit of voltage for one of Q. The softer ones leave an answer when set points conflict.
 DROOPS = (1e-8, 1e-4, 1e-3, 1e-2, 1e-1)
 STORED_STATE_TOLERANCE = 0.005
+
+Solution = tuple[np.ndarray, np.ndarray]  # the buses' voltage magnitudes, and the devices' Q
 
 
 def hold_remote_voltages(case: Case) -> None:
@@ -28,6 +32,8 @@ def hold_remote_voltages(case: Case) -> None:
     that they end at goes to their `row` and `column` of `extras["dcline"]`.
     """
     units = case.generators
+    if "regulated_bus" not in units:
+        return
     converters = case.extras.pop("regulating_converters", None)
     regulated = units.pop("regulated_bus")
     share = units.pop("regulation_share") if "regulation_share" in units else 1.0
@@ -39,9 +45,9 @@ def hold_remote_voltages(case: Case) -> None:
     terminals = plants.unit.to_numpy(units.index.dtype)
     stored = case.buses.vm[plants.bus].to_numpy()
     units.loc[terminals, "vg"] = np.where(stored > 0, stored, 1.0)
-    flow = _closest_to_stored_state(Network(case))
-    attempts = (_regulate(flow, devices, droop) for droop in DROOPS if flow)
-    if not (solution := next(filter(None, attempts), None)):
+    net = Network(case)
+    solution = _as_stored(net, devices) or _solve(_closest_to_stored_state(net), devices)
+    if not solution:
         case.warnings.append(
             f"no power flow was found that puts bus {listing(devices.regulated_bus.unique())} at "
             "its set point: the units that regulate it hold their stored terminal voltage, and DC "
@@ -81,21 +87,47 @@ def _regulators(net: Network, units: pd.DataFrame, converters: pd.DataFrame | No
     return devices.sort_values("remote", kind="stable")  # a bus's own set point prevails
 
 
+def _as_stored(net: Network, devices: pd.DataFrame) -> Solution | None:
+    """The solution with units at their limits where the stored state has them, if it is that state.
+
+    A file does not give its converters' Q, and without it a power flow cannot find those units.
+    """
+    is_converter = devices.unit.isna().to_numpy()
+    if not (is_converter.any() and has_stored_angles(net)):
+        return None
+    V, S = stored_voltages(net), net.scheduled(net.generation)
+    at_bus = devices.at_bus[is_converter].to_numpy()
+    missing = (net.injection(V) - S).imag * net.base
+    devices = devices.astype({"qg": float})
+    devices.loc[is_converter, "qg"] = missing[at_bus] / np.bincount(at_bus)[at_bus]
+    given = PowerFlow(net, V, S, Equations(net.Y, net.pv, net.pq))
+    solution = _solve(at_voltages(given, V, ReactiveLimits.of(net)), devices)
+    return solution if solution and _is_stored(net, solution[0]) else None
+
+
+def _is_stored(net: Network, vm: np.ndarray) -> bool:
+    stored = net.buses.vm.to_numpy()
+    return abs(vm - stored)[stored > 0].max(initial=0) < STORED_STATE_TOLERANCE
+
+
 def _closest_to_stored_state(net: Network) -> PowerFlow | None:
     """The power flow with reactive limits if the file was solved with them, else without."""
-    flows, stored = {}, net.buses.vm.to_numpy()
+    flows = {}
     for q_limits in (True, False):
         with suppress(NotSolvedError):
             flows[q_limits] = flow = power_flow(net, q_limits)
-            error = abs(abs(flow.V) - stored)[stored > 0].max(initial=0)
-            if error < STORED_STATE_TOLERANCE:
+            if _is_stored(net, abs(flow.V)):
                 return flow
     return flows.get(False) or flows.get(True)
 
 
-def _regulate(
-    flow: PowerFlow, devices: pd.DataFrame, droop: float
-) -> tuple[np.ndarray, np.ndarray] | None:
+def _solve(start: PowerFlow | None, devices: pd.DataFrame) -> Solution | None:
+    """With the least droop that gives an answer."""
+    attempts = (_regulate(start, devices, droop) for droop in DROOPS if start)
+    return next(filter(None, attempts), None)
+
+
+def _regulate(flow: PowerFlow, devices: pd.DataFrame, droop: float) -> Solution | None:
     """Voltage magnitudes and the devices' Q, by Newton's method with one more unknown a target:
 
     Q = clip(stored Q + share * effort)
@@ -108,9 +140,10 @@ def _regulate(
     least = pd.Series((low - start) / share).groupby(group).min().to_numpy()
     most = pd.Series((high - start) / share).groupby(group).max().to_numpy()
 
-    plants, S = at_bus[devices.unit.notna()], flow.S.copy()
+    is_unit = devices.unit.notna().to_numpy()
+    plants, S = at_bus[is_unit], flow.S.copy()
     S.imag[plants] = net.scheduled(net.generation).imag[plants]
-    S -= 1j * np.bincount(at_bus, given, n)
+    S -= 1j * np.bincount(plants, given[is_unit], n)
     free = np.r_[net.pv, net.pq, n + np.union1d(flow.equations.pq, plants)]
     held = sp.eye_array(2 * n, format="csr")[n + targets][:, free]
     x, effort = state(flow.V), np.zeros(len(targets))

@@ -75,7 +75,6 @@ def test_a_damaged_case_gives_a_result_or_our_own_error(position, removed, inser
         ("\t1003\t1\t90", "\t1003\t1\t9O", "line 9: '9O' is not a number"),
         ("\t1003\t1\t90", "\t7\t1\t90", "line 9, bus row 3: duplicate bus number 7"),
         ("\t7\t12\t0.015", "\t7\t13\t0.015", "line 23, branch row 3: unknown bus 13"),
-        ("80\t10;", "8\t10;", "line 16, gen row 2: pmin 10 is above pmax 8"),
         ("mpc.gencost", "mpc = scale_load(2, mpc);\nmpc.gencost", "line 30: cannot interpret"),
         ("mpc.gencost", "mpc.bus(mpc.bus(:,2) == 1, 3) = 0;\nmpc.gencost", "line 30: cannot"),
         ("mpc.gencost", "mpc.branch(3, :) = [];\nmpc.gencost", "line 30: cannot"),

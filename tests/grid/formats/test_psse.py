@@ -239,3 +239,76 @@ def test_what_is_left_out_is_named(load, changes, words):
 def test_what_changes_nothing_needs_no_warning(load):
     idle = {"facts": "'F',3,0,0", "motor": "3,'1',0", "lcc": ""}
     assert load(zone="1,'Z'", owner="1,'O'", area="1,1,0", transfer="1,2", **idle).warnings == []
+
+
+def stored(case, q_limits=False):
+    """The bus records of the four buses, with the solved state of this case."""
+    V = power_flow(Network(case), q_limits).V
+    return "\n".join(
+        f"{record},1,1,1,{abs(v):.5f},{np.angle(v, deg=True):.4f}"
+        for record, v in zip(GRID["bus"].split("\n"), V, strict=False)
+    )
+
+
+@pytest.mark.parametrize(("p", "q"), [(30, 10), (2, 0), (0, 5), (20, 5)])
+@pytest.mark.parametrize("state", ["flat", "without it", "with it", "of another load"])
+def test_a_unit_on_a_type_1_bus_counts_only_if_the_stored_solution_has_it(load, p, q, state):
+    def with_load(p, q):
+        return stored(load(load=f"3,'1',1,1,1,100,40\n4,'1',1,1,1,{p},{q}"))
+
+    buses = {
+        "flat": GRID["bus"],
+        "without it": with_load(20, 5),
+        "with it": with_load(20 - p, 5 - q),
+        "of another load": with_load(-60, -20),
+    }
+    case = load(bus=buses[state], unit=GRID["unit"] + f"\n4,'1',{p},{q},50,-50")
+    assert case.generators.status[3] == (state == "with it")
+    assert any("units at type 1 bus 4" in warning for warning in case.warnings)
+    assert any("differs" in warning for warning in case.warnings) == (state == "of another load")
+    assert "on_load_bus" not in case.generators
+
+
+@pytest.mark.parametrize("rest", ["", ",3", ",0,100,0,1,0,0.1"], ids=["own", "remote", "step-up"])
+def test_equal_limits_fix_a_units_q(load, rest):
+    case = load(unit=f"1\n2,'1',50,3,12,12,1.05{rest}")
+    assert solved(case)[1][2] == pytest.approx(50 + 12j)
+    assert len(case.buses) == 4 and "equal reactive limits" in case.warnings[0]
+
+
+def test_the_swing_bus_regulates_whatever_its_limits(load):
+    assert solved(load(unit="1,'1',0,0,0,0,1.03\n2"))[0][1] == pytest.approx(1.03)
+
+
+@pytest.mark.parametrize("suffix", [None, ".m", ".json"])
+@pytest.mark.parametrize("remote", [0, 3])
+def test_a_fixed_unit_does_not_take_over_from_its_neighbour(load, remote, suffix, tmp_path):
+    fixed = "\n2,'F',20,0,12,12,0.9"
+    case = load(unit=f"1\n2,'1',30,0,99,-99,1.02,{remote}{fixed}")
+    if suffix:
+        vh.write_case(case, tmp_path / f"written{suffix}")
+        case = vh.load_case(tmp_path / f"written{suffix}")
+        assert case.generators.vg[3] == case.generators.vg[2]
+    assert solved(case)[0][remote or 2] == pytest.approx(1.02)
+    margin = vh.assess(case, outages=[("generator", 2)]).outages.loading_margin.item()
+    assert margin == pytest.approx(vh.assess(load(unit=f"1{fixed}")).loading_margin, rel=1e-4)
+
+
+@pytest.mark.parametrize("q_limits", [False, True])
+@pytest.mark.parametrize(("target", "most"), [(0, 200), (3, 200), (0, 25)])
+def test_a_converter_has_the_q_of_the_stored_state(load, q_limits, target, most):
+    """The state is made with a load in the place of the converter, which gives 25 MVAr."""
+    unit = "1\n2,'1',50,10,10,-10,1.08"
+    entered = load(unit=unit, load=GRID["load"] + "\n4,'2',1,1,1,-20,-25")
+    set_point = solved(entered, q_limits)[0][target or 4] + (0.05 if most == 25 else 0)
+    vsc = f"'V',1,0\n1,1,2,300,1\n4,2,1,20,{set_point},0,0,0,0,0,1,{most},-200,{target}"
+    case = load(bus=stored(entered, q_limits), unit=unit, vsc=vsc)
+    assert case.extras["dcline"][0, 6] == pytest.approx(25, abs=1e-3)
+    assert not any("differs" in warning for warning in case.warnings)
+
+
+def test_a_converter_beside_a_unit_gives_what_the_unit_does_not(load):
+    entered = load(load=GRID["load"] + "\n2,'2',1,1,1,-20,-25")
+    unit = f"1\n2,'1',50,{solved(entered)[1][2].imag},999,-999,1.02"
+    case = load(bus=stored(entered), unit=unit, vsc="'V',1,0\n1,1,2,300,1\n2,2,1,20,1.02")
+    assert case.extras["dcline"][0, 6] == pytest.approx(25, abs=0.01)

@@ -3,6 +3,7 @@
 import json
 import random
 import re
+from itertools import product
 
 import pytest
 from grids import DATA
@@ -58,6 +59,9 @@ def grid(revision, stated=True):
             "Q\n",
         ]
     )
+
+
+REVISION_26 = grid(30, False).replace("90,95,99,0,0,0,0.02,1", "90,95,99,,,0.0,0.0,0.0,0.02,1")
 
 
 def table(fields, *rows):
@@ -120,6 +124,39 @@ def test_spelling_does_not_matter(pattern, replacement):
     assert (case.checksum(), case.warnings) == (plain.checksum(), plain.warnings)
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["O'HARE", "10' DROP   ", "FARMERS'  ", "KINGS'", "'T ZAND", "A'1", "L'ÉTANG", "O'HARE, IL",
+     "R 'N' R", "D'A/B'C", "A, B / C", " "],
+)  # fmt: skip
+@pytest.mark.parametrize("separator", [",", " , ", " "])
+def test_an_apostrophe_in_a_name(name, separator):
+    plain = grid(35)
+    named = "'B'" if separator == " " else "'[BL]'"  # the bus, and the line
+    case = read(re.sub(named, f"'{name}'", plain.replace(",", separator)))
+    assert (case.checksum(), case.buses.name[2]) == (read(plain).checksum(), name.strip())
+
+
+@pytest.mark.parametrize("rest", [",1.1,1.5", "\n1.1,1.5", "\n2,6", "\n1.1,1.5,0\n1.2,3"])
+def test_a_correction_table_may_stop_anywhere_in_its_last_point(rest):
+    ends = ["", ",0", ",0,0", ",0,0,0", ",0,0,0,0", ",0\n0.0,0.0", ",0\n0.0"]
+    next_tables = ["", "\n2,0.9,1.1,0,1.1,0.9,0", "\n2,-30,2,0,30,2,0,0,0"]
+    for end, next_table in product(ends, next_tables):
+        case = read(grid(35).replace("\n1.1,1.5,0,0,0,0", rest + end + next_table))
+        assert case.branches.x[2] == pytest.approx(0.125)
+        assert (case.buses.bs[2], case.warnings) == (14, [])
+
+
+def test_a_line_that_starts_with_a_whole_angle_is_no_new_table():
+    text = grid(35).replace("0.9,0.5,0,1,1,0\n1.1,1.5,0,0,0,0", "-20,2,0,-10,1,0\n10,2,0,20,3,0,0")
+    assert read(text).branches.x[2] == pytest.approx(0.15)
+
+
+def test_a_later_revision_may_keep_real_factors():
+    text = grid(35).replace("1,0.9,0.5,0,1,1,0\n1.1,1.5,0,0,0,0", "1,0.9,0.5,1,1,1.1,1.5,0,0")
+    assert read(text).branches.x[2] == pytest.approx(0.125)
+
+
 @pytest.mark.parametrize(("revision", "ratings"), [(34, RATES), (36, "'SET'")])
 @pytest.mark.parametrize("status", [0, 1])
 def test_a_switch_is_the_last_branch(revision, ratings, status):
@@ -152,6 +189,10 @@ def test_an_early_end_without_comments_or_q_is_a_warning():
         (RAW.replace("60.0, -60.0", "-60.0, 60.0"), "line 20.*qmin"),
         (RAW.replace(" 33, 0, 0, 60", " 29, 0, 0, 60"), "revisions 30 to 36"),
         ("0,100 / PSS/E-26\n" + RAW.split("\n", 1)[1], "revisions 30 to 36"),
+        ((DATA / "raw" / "revision23.raw").read_text(), "revision 23 .*revisions 30 to 36"),
+        (REVISION_26, "revision 26 .*revisions 30 to 36"),
+        (grid(35).replace("1.1,1.5,0,0,0,0", "1.1,1.5,0\n" * 300), "more than 200 points"),
+        (grid(35).replace("1.1,1.5,0,0,0,0", "0.95,1.5"), "in rising order"),
         (RAW + " " * 200_000 + "1", "more than 5000 characters"),
         (RAW.replace("'HUB'", "1," * 300), "line 6 has more than 200 fields"),
         (RAW + "\n" * 2_000_000, "too large"),

@@ -30,6 +30,7 @@ OPTIONAL_COLUMNS = {
 ESSENTIAL = {"baseMVA", "bus", "gen", "branch", "gencost"}
 SOLVED_WIDTHS = {"bus": 17, "gen": 25, "branch": 21}  # with the columns that a solver adds
 DC_LINE_WIDTH = 17
+FIXED_Q = "gen_fixed_q"  # our own field, for the generators' column `fixed_q`
 
 
 def decode(data: bytes) -> str:
@@ -75,7 +76,8 @@ def from_fields(
         raise InputError("baseMVA must be one number")
     costs = _matrix(fields, "gencost") if fields.get("gencost") is not None else np.empty(0)
     extras = {k: v for k, v in fields.items() if k not in ESSENTIAL and k != "version"}
-    extras.pop(end_shunts.FIELD, None)
+    for own in (end_shunts.FIELD, FIXED_Q):
+        extras.pop(own, None)
     if "dcline" in extras:
         extras["dcline"] = _dc_lines(fields)
     tables = {key: _matrix(fields, key) for key in COLUMNS}
@@ -106,13 +108,24 @@ def from_fields(
     case.buses = case.buses.astype({"type": int})
     case.generators = case.generators.astype({"bus": int})
     case.branches = case.branches.astype({"from_bus": int, "to_bus": int})
-    if end_shunts.FIELD in fields:
-        end_shunts.move_to_branches(case, _matrix(fields, end_shunts.FIELD))
+    _read_own_fields(case, fields)
     names = _flattened(extras.get("bus_name"))
     if len(names) == len(case.buses) and all(isinstance(name, str) for name in names):
         case.buses["name"] = names
         del extras["bus_name"]
     return case
+
+
+def _read_own_fields(case: Case, fields: Mapping[str, Any]) -> None:
+    """What `write_case` keeps beside MATPOWER's tables."""
+    if end_shunts.FIELD in fields:
+        end_shunts.move_to_branches(case, _matrix(fields, end_shunts.FIELD))
+    if FIXED_Q in fields:
+        marks = _matrix(fields, FIXED_Q).ravel()
+        if len(marks) == len(case.generators):
+            case.generators["fixed_q"] = marks == 1
+        else:
+            case.warnings.append(f"`{FIXED_Q}` does not match the generators, and is ignored")
 
 
 def _matrix(fields: Mapping[str, Any], key: str) -> np.ndarray:

@@ -31,13 +31,16 @@ class Unit:
     mbase: float
     running: bool
     share: float
+    fixed_q: bool
+    on_load_bus: bool
 
 
 def read_raw(data: bytes, name: str) -> Case:
     """A case from RAW text or RAWX JSON.
 
     If anything regulates a remote bus, `case.generators` has the columns `regulated_bus` and
-    `regulation_share`, which `load_case` turns into terminal voltages.
+    `regulation_share`, which `load_case` turns into terminal voltages. Running units on type 1
+    buses are switched off, and marked `on_load_bus` for `load_case` to reconsider.
     """
     text = decode(data)
     is_json = text.lstrip().startswith("{")
@@ -48,12 +51,19 @@ def read_raw(data: bytes, name: str) -> Case:
     extras, lost_lines = dc_extras(found, buses)
     network = branches(found, buses, base)
     step_ups = [_step_up(unit, buses, base) for unit in units if _has_step_up(unit, buses)]
+    unregulated = _release_buses(units, buses)
     case = _case(name, base, buses, units, network + step_ups)
+    _mark_units(case, units, buses)
     case.extras |= extras
     if "regulating_converters" in extras or any(u.running and u.regulated_bus for u in units):
         case.generators["regulated_bus"] = [unit.regulated_bus for unit in units]
         case.generators["regulation_share"] = [unit.share for unit in units]
     case.warnings += warnings + lost_lines + caveats(found)
+    if unregulated:
+        case.warnings.append(
+            f"the units at bus {listing(unregulated)} have equal reactive limits: their Q is "
+            "fixed, with or without `q_limits`"
+        )
     if step_ups:
         case.warnings.append(
             f"units at bus {listing(dict.fromkeys(b.from_bus for b in step_ups))} stand behind "
@@ -100,14 +110,12 @@ def _units(records: list[Record], buses: Buses, base: float) -> list[Unit]:
     units = [_unit(record, buses, base) for record in records]
     plants = defaultdict[int, list[Unit]](list)
     for unit in units:
-        if unit.running:
+        if unit.running and not unit.fixed_q:
             plants[unit.bus].append(unit)
-    for bus, plant in plants.items():
+    for plant in plants.values():
         rating = sum(unit.mbase for unit in plant)
         for unit in plant:
             unit.share *= unit.mbase / rating  # RMPCT is the whole plant's
-        if buses[bus].type == PV and all(unit.record.whole("wmod", 0) > 2 for unit in plant):
-            buses[bus].type = PQ
     return units
 
 
@@ -120,23 +128,50 @@ def _unit(record: Record, buses: Buses, base: float) -> Unit:
         qmin = -qmax
     elif mode > 2:
         q = qmax = qmin = p * q_by_p(record, "wpf") if mode == 3 else q
-    regulates = remote != bus and remote in buses and buses[remote].type in (PQ, PV)
+    kind = buses[bus].type
+    fixed_q = kind == PV and qmin == qmax
+    can_be_regulated = remote != bus and remote in buses and buses[remote].type in (PQ, PV)
+    switched_on = record.whole("stat", 1, range(-1, 2)) > 0
     return Unit(
         record,
         bus,
-        remote if regulates and buses[bus].type == PV else 0,
-        complex(p, q),
-        complex(record.limit("pt", 9999), qmax),
-        complex(record.limit("pb", -9999), qmin),
-        record.positive("mbase", base),
-        record.whole("stat", 1, range(-1, 2)) > 0,
-        record.number("rmpct", 100) / 100,
+        regulated_bus=remote if can_be_regulated and kind == PV and not fixed_q else 0,
+        power=complex(p, qmax if fixed_q else q),
+        most=complex(record.limit("pt", 9999), qmax),
+        least=complex(record.limit("pb", -9999), qmin),
+        mbase=record.positive("mbase", base),
+        running=switched_on and kind != PQ,
+        share=record.number("rmpct", 100) / 100,
+        fixed_q=fixed_q,
+        on_load_bus=switched_on and kind == PQ,
     )
+
+
+def _release_buses(units: list[Unit], buses: Buses) -> list[int]:
+    """Make PQ buses of those whose running units all have a fixed Q, and return them."""
+    fixed = {unit.bus for unit in units if unit.running and unit.fixed_q}
+    regulated = {unit.bus for unit in units if unit.running and not unit.fixed_q}
+    released = sorted(fixed - regulated)
+    for bus in released:
+        buses[bus].type = PQ
+    return released
+
+
+def _mark_units(case: Case, units: list[Unit], buses: Buses) -> None:
+    """The generators' optional columns, for what the types of their buses do not tell."""
+    marks = {
+        "fixed_q": [unit.fixed_q and buses[unit.bus].type == PV for unit in units],
+        "on_load_bus": [unit.on_load_bus for unit in units],
+    }
+    for name, marked in marks.items():
+        if any(marked):
+            case.generators[name] = marked
 
 
 def _has_step_up(unit: Unit, buses: Buses) -> bool:
     """The swing bus is an ideal source, and a fixed injection is the same behind a transformer."""
-    return bool(unit.record.phasor("rt", "xt")) and unit.running and buses[unit.bus].type == PV
+    regulates = unit.running and buses[unit.bus].type == PV and not unit.fixed_q
+    return regulates and bool(unit.record.phasor("rt", "xt"))
 
 
 def _step_up(unit: Unit, buses: Buses, base: float) -> Branch:

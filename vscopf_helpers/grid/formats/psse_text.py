@@ -5,12 +5,23 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ...errors import InputError
+from .psse_corrections import PAIR, TRIPLE, CorrectionTable
 from .psse_layouts import CONTINUATIONS, REVISIONS, UNMODELLED, fields, sections
 from .psse_records import MAX_FIELDS, MAX_RECORDS, Record, Sections
 
 MAX_LINE_LENGTH = 5000
-# A quoted text (as in 'O'HARE') or a word, then the comma or the comment that ends it.
-FIELD = re.compile(r"""\s*('[^']*(?:'[A-Za-z][^',]*)?'|"[^"]*"|[^\s,/]*)\s*(?:,|/.*)?""")
+MAX_TABLE_POINTS = 200  # a transformer has a few dozen tap positions
+# An apostrophe inside a name, told from the closing quote by what follows it.
+APOSTROPHE = r"""
+    '(?=[^\s,/])(?![^']*,\s*')            # 'O'HARE': more text, and the next quote opens no field
+  | '(?=\s[^',/]*'(?:\s*[,/]|[^']*$))     # '10' DROP': a blank, and the next quote ends the field
+"""
+# A quoted text or a word, then the comma or the comment that ends it.
+FIELD = re.compile(
+    rf"""\s* ( '[^']*(?:(?:{APOSTROPHE})[^']*)*' | "[^"]*" | [^\s,/]* ) \s* (?:,|/.*)?""",
+    re.VERBOSE,
+)
+READABLE = f"only revisions {REVISIONS[0]} to {REVISIONS[-1]} can be read"
 QUOTES = ("'", '"')
 
 
@@ -88,7 +99,7 @@ def raw_sections(text: str) -> tuple[Sections, list[str]]:
         lines[first - 1], _Lines(lines, cursor.number - 1)
     )
     if revision not in REVISIONS:
-        raise header.fault("rev", f"is {revision}; only revisions 30 to 36 can be read")
+        raise header.fault("rev", f"is {revision}; {READABLE}")
 
     found: Sections = defaultdict(list, caseid=[header])
     pending = sections(revision)
@@ -126,7 +137,9 @@ def _revision(first_line: str, cursor: _Lines) -> int:
         while cursor.more() and not cursor.closes_section():
             cursor.advance()
         cursor.advance()
-    _, _, shunt, unit, line = starts + [[]] * (5 - len(starts))
+    bus, _, shunt, unit, line = starts + [[]] * (5 - len(starts))
+    if old := _old_revision(bus, branch=unit if len(shunt) > 6 else []):
+        raise InputError(f"the records have the layout of revision {old} or near it; {READABLE}")
     if len(shunt) > 6:  # a generator, where later revisions have fixed shunts
         return 30
     if not unit or unit[0].startswith(QUOTES):  # voltage droop controls
@@ -136,6 +149,16 @@ def _revision(first_line: str, cursor: _Lines) -> int:
     if "".join(line[6:7]).startswith(QUOTES):  # NAME
         return 34
     return 33
+
+
+def _old_revision(bus: list[str], branch: list[str]) -> int | None:
+    """A revision before 30 that has these records, if no later one does."""
+    if "".join(bus[1:2]).isdigit() and "".join(bus[9:10]).startswith(QUOTES):  # NAME after the load
+        return 23
+    # RATIO and ANGLE move the status along, and leave a conductance in its place.
+    if branch[15:16] in (["0"], ["1"]) and re.fullmatch(r"-?0*\.\d*|", branch[13]):
+        return 26
+    return None
 
 
 def _layout(kind: str, revision: int, words: list[str]) -> int:
@@ -191,12 +214,14 @@ def _records(cursor: _Lines, section: str, revision: int) -> Iterator[tuple[str,
             cursor.take()
 
 
-def _correction_points(cursor: _Lines, revision: int) -> Iterator[Record]:
+def _correction_points(cursor: _Lines, revision: int) -> list[Record]:
     """Pairs on one line or, from revision 34, triples on several, until a factor of zero."""
-    line, (table, *words) = cursor.number, cursor.take()
-    width = 3 if revision >= 34 and len(words) % 3 == 0 else 2
-    while width == 3 and cursor.words and len(cursor.words) % 3 == 0:
-        words += cursor.take()
-    for k in range(0, len(words), width):
-        values = zip(fields("impcor", revision), [table, *words[k : k + width]], strict=False)
-        yield Record(line, dict(values))
+    line, (number, *words) = cursor.number, cursor.take()
+    table = CorrectionTable(line, number, words)
+    if revision < 34 or table.has_pairs():
+        return table.points(PAIR)
+    while table.goes_on_with(cursor.words):
+        table.words += cursor.take()
+        if len(table.words) > MAX_TABLE_POINTS * len(TRIPLE):
+            raise InputError(f"line {line}: the table has more than {MAX_TABLE_POINTS} points")
+    return table.points(TRIPLE)

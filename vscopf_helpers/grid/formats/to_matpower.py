@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...errors import listing
-from ..case import Case
+from ..case import Case, has_fixed_q
 from . import end_shunts
-from .matpower import COLUMNS, OPTIONAL_COLUMNS
+from .matpower import COLUMNS, FIXED_Q, OPTIONAL_COLUMNS
 from .matpower_fields import SOLVER_OUTPUTS
 
 FORMAT_VERSION = 1
@@ -31,10 +32,7 @@ def m_text(case: Case, stem: str) -> tuple[str, list[str]]:
             extras["dcline"] = np.array(extras["dcline"], float, ndmin=2)
             ends = extras["dcline"][:, :2]
             ends[ends == 0] = new[0]
-    buses, shunts = end_shunts.move_to_buses(tables["bus"].set_index("bus"), tables["branch"])
-    tables["bus"] = buses.reset_index().replace({"vm": {0: 1}})  # MATPOWER starts from these
-    if shunts.size:
-        extras[end_shunts.FIELD] = shunts
+    extras |= _fit_to_matpower(tables)
     if extras.get("dcline") is not None and np.atleast_2d(extras["dcline"])[:, 2:3].any():
         notes.append("MATPOWER ignores the DC lines unless you call `toggle_dcline(mpc, 'on')`")
     if (joining := case.branches.query("status > 0 and r == 0 and x == 0").index).size:
@@ -65,6 +63,20 @@ def m_text(case: Case, stem: str) -> tuple[str, list[str]]:
         except (TypeError, ValueError):
             notes.append(f"the field {key!r} could not be interpreted, and is not written")
     return "\n".join(lines) + "\n", notes
+
+
+def _fit_to_matpower(tables: dict[str, pd.DataFrame]) -> dict[str, np.ndarray]:
+    """Replace the tables by ones that MATPOWER solves as we do. Returns the fields that undo it."""
+    buses, shunts = end_shunts.move_to_buses(tables["bus"].set_index("bus"), tables["branch"])
+    tables["bus"] = buses.reset_index().replace({"vm": {0: 1}})  # MATPOWER starts from these
+    fields = {end_shunts.FIELD: shunts} if shunts.size else {}
+    units = tables["gen"]
+    if (fixed := has_fixed_q(units)).any():
+        # MATPOWER may take a bus's set point from any of its units.
+        set_points = units[~fixed & (units.status > 0)].groupby("bus").vg.last()
+        tables["gen"] = units.assign(vg=units.bus.map(set_points).where(fixed).fillna(units.vg))
+        fields[FIXED_Q] = np.c_[fixed].astype(float)
+    return fields
 
 
 def _aligned_extras(case: Case) -> tuple[dict[str, Any], list[str]]:
