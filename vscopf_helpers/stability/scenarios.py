@@ -151,7 +151,9 @@ def may_share(net: Network, outage: Outage) -> np.ndarray:
 def _shared(net: Network, units: np.ndarray, missing: float, p_limits: bool) -> np.ndarray:
     """The parts that these units take of the `missing` power, which may be negative."""
     P = net.generation.real[units]
-    room = net.limits("p")[1][units] - P
+    # `limits` refuses limits that allow no output, which only a study with `p_limits` must do.
+    pmax = net.limits("p")[1] if p_limits else net.generators.pmax.to_numpy(float) / net.base
+    room = pmax[units] - P
     if missing < 0:
         return missing * next_shares(P, room=P - IDLE)
     if p_limits:
