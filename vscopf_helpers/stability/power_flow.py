@@ -14,6 +14,7 @@ from ..errors import NotSolvedError
 from ..grid.network import Network
 from .equations import Equations, orientation, phasors, state
 from .limits import ReactiveLimits
+from .stored_state import stored_voltages
 
 MAX_ITERATIONS = 20
 SAME_STATE = 0.005  # p.u. of voltage
@@ -61,7 +62,7 @@ def power_flow(net: Network, q_limits: bool = False) -> PowerFlow:
     if q_limits:
         limits, sign = ReactiveLimits.of(net), flow.orientation if flow else 1
         if not (flow := flow and _tighten(flow, limits, sign)):
-            flow = newton(at_voltages(given, _stored(net), limits), limits)
+            flow = newton(at_voltages(given, stored_voltages(net), limits), limits)
             if flow and flow.orientation != sign:
                 is_stored = abs(abs(flow.V) - net.buses.vm)[net.buses.vm > 0].max() < SAME_STATE
                 flow = replace(flow, unstable=True) if is_stored else None
@@ -152,11 +153,6 @@ def at_voltages(flow: PowerFlow, V: np.ndarray, limits: ReactiveLimits | None) -
     S.imag[held] = bound[held]
     changed = np.setxor1d(flow.equations.pv, np.setdiff1d(regulating, flow.net.reference))
     return PowerFlow(flow.net, V, S, flow.equations.switched(changed))
-
-
-def _stored(net: Network) -> np.ndarray:
-    vm = net.buses.vm.to_numpy(float)
-    return net.voltage * np.where(vm > 0, vm / abs(net.voltage), 1)
 
 
 def dc_angles(net: Network, P: np.ndarray) -> np.ndarray:
