@@ -69,6 +69,8 @@ def read(case):
     units["regulates"] = units.bus.map(buses.type) != PQ
     if "element" in units:
         units["regulates"] &= ~units.element.isin(NEVER_REGULATE)
+    if "fixed_q" in units:
+        units["regulates"] &= ~units.fixed_q.isin([True])
 
     branches = case.branches[case.branches.status > 0].copy()
     branches[END_SHUNTS] = branches.reindex(columns=END_SHUNTS).astype(float).fillna(0)
