@@ -119,6 +119,9 @@ def _assemble(source: Any, net: Any, ppc: dict[str, Any], name: str) -> Case:
     case.branches[["element", "element_index"]] = origin.set_axis(case.branches.index)
     case.buses["name"] = net.bus.name.astype("string").reindex(numbers).fillna("").to_numpy(object)
     case.buses[EMBEDDED] = _embedded(net).groupby(own).sum().reindex(numbers, fill_value=0.0).values
+    stars = lookups["bus"][lookups["aux"].get("trafo3w", np.empty(0, int))]
+    if (is_star := np.isin(np.arange(len(bus)), stars)).any():
+        case.buses["star_point"] = is_star
     at_from = (branch[:, BR_G] + 1j * branch[:, 4]) / 2
     at_to = at_from + (branch[:, BR_G_ASYM] + 1j * branch[:, BR_B_ASYM]) / 2
     terminal_shunts(case, at_from, at_to)

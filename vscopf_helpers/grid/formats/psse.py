@@ -187,6 +187,8 @@ def _case(name: str, base: float, buses: Buses, units: list[Unit], network: list
     at_from = [b.at_from * (b.tap or 1) ** 2 for b in network]  # as seen behind the tap
     terminal_shunts(case, np.array(at_from, complex), np.array([b.at_to for b in network], complex))
     case.buses["name"] = [bus.name for bus in buses.values()]
+    if any(stars := [bus.star_point for bus in buses.values()]):
+        case.buses["star_point"] = stars
     case.generators["unit_id"] = [unit.record.text("machid", "1") for unit in units]
     plants = [unit.record.whole("ibus") for unit in units]
     if plants != case.generators.bus.tolist():  # contingency lists name the file's own bus

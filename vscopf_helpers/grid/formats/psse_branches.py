@@ -30,6 +30,7 @@ class Bus:
     load: complex = 0
     embedded: complex = 0
     shunt: complex = 0
+    star_point: bool = False
 
     @property
     def voltage(self) -> float:
@@ -131,7 +132,7 @@ class _Transformers:
             vm, va = 0, first.va - arms[0].shift
         kind = PQ if status else ISOLATED
         star = self.buses.add_inner(
-            Bus(record, record.text("name"), kind, first.area, first.zone, vm, va)
+            Bus(record, record.text("name"), kind, first.area, first.zone, vm, va, star_point=True)
         )
         for k, arm in enumerate(arms):
             arm.to_bus, arm.z = star, impedances[k] * (1 if between_buses else factors[k])
