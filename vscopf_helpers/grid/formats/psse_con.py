@@ -1,135 +1,129 @@
-"""PSS/E's contingency (.con) and subsystem (.sub) files: the statements that take elements out."""
+"""PSS/E's contingency (.con) files: their blocks, and where the list ends."""
 
 import re
-from collections.abc import Iterator
-from itertools import combinations
-
-import pandas as pd
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise, takewhile
 
 from ...errors import InputError
-from .elements import Element, Elements, whole
+from .drafts import Draft, DraftList
+from .elements import Elements
+from .psse_automatic import ORDERS, Automatic
+from .psse_events import apply_event
+from .psse_statements import Statement, statements
+from .psse_sub import Subsystems
 
-WORD = re.compile(r"""'([^']*)'|"([^"]*)"|(/.*)|([^\s,'"/]+)""")
-OPEN = r"(?:OPEN|TRIP|DISCONNECT|REMOVE)"
-UNIT = r"(?:UNIT|MACHINE|GENERATOR)"
-CIRCUIT = r"(?: (?:CIRCUIT|CKT) (\S+))?"
-COLUMNS = {"BUS": "bus", "AREA": "area", "ZONE": "zone", "KV": "base_kv"}
-MOST_PAIRS = 100_000
-
-
-def statements(text: str) -> Iterator[tuple[int, list[str], str]]:
-    """Each line's number, its words, and those in capitals with single blanks; without comments."""
-    for number, line in enumerate(text.split("\n"), 1):
-        if not re.match(r"\s*(COM\b|#|!|@!)", line, re.I):
-            words = [(m[1] or m[2] or m[4] or "").strip() for m in WORD.finditer(line) if not m[3]]
-            if words:
-                yield number, words, " ".join(word.replace(" ", "_") for word in words).upper()
+# These only govern how PSS/E reads and echoes a file. Names and numbers are told apart by form.
+DIRECTIVES = ("BUSNAMES", "BUSNUMBERS", "BRANCHNAMES", "ECHO", "TRACE")
+OPENERS = ("CONTINGENCY", "SKIP", *ORDERS)
+EVENT = r"(OPEN|CLOSE|ADD|SET|CHANGE|INCREASE|DECREASE|MOVE) .*\bBUS \S"
 
 
-def read_con(
-    text: str, elements: Elements, sub: tuple[str, str] | None
-) -> dict[str, list[Element]]:
-    systems = _subsystems(*sub, elements) if sub else {}
-    found: dict[str, list[Element]] = {}
-    name = None
-    for number, words, line in statements(text):
-        try:
-            if name is not None and line == "END":
-                if not found[name]:
-                    raise InputError(f"contingency {name!r} takes out nothing that is in service")
-                name = None
-            elif name is not None:
-                found[name] += _change(line, elements)
-            elif line.startswith("CONTINGENCY "):
-                if (name := " ".join(words[1:])) in found:
-                    raise InputError(f"there are two contingencies named {name!r}")
-                found[name] = []
-            elif line != "END":
-                for group in _automatic(line, elements, systems):
-                    found[" and ".join(f"{kind} {row}" for kind, row in group)] = list(group)
-        except InputError as error:
-            raise InputError(f"line {number}: {error}") from None
-    if name is not None:
-        raise InputError(f"line {number}: contingency {name!r} has no END; is the file cut off?")
+@dataclass
+class _Block:
+    """A top-level statement and those under it. `open_ends` counts the ENDs that it lacks."""
+
+    head: Statement
+    open_ends: int
+    body: list[Statement] = field(default_factory=list)
+
+
+def read_con(text: str, elements: Elements, sub_name: str = "", sub_text: str = "") -> DraftList:
+    """The contingencies of a .con file, with the subsystems of its .sub file."""
+    found = DraftList()
+    automatic = Automatic(elements, Subsystems(sub_name, sub_text, elements, found), found)
+    blocks = _within_list(_blocks(statements(text)), found)
+    for block in blocks:
+        head = block.head
+        if head.keyword == "CONTINGENCY":
+            _read_contingency(block, elements, found, is_last=block is blocks[-1])
+        elif head.keyword in ORDERS:
+            _read_alone(automatic.expand, head, found)
+        elif re.fullmatch(r"SKIP( BRANCH)?", head.text):
+            for statement in block.body:
+                _read_alone(automatic.skip, statement, found)
+        elif head.keyword != "END" and not _only_labels(block):
+            found.refuse(head.line, f"cannot interpret {head}")
     return found
 
 
-def _change(line: str, elements: Elements) -> list[Element]:
-    kind = r"(?:BRANCH|LINE|THREEWINDING)"
-    if m := re.fullmatch(
-        rf"{OPEN} {kind} (?:FROM|AT) BUS (\S+) TO BUS (\S+)(?: TO BUS (\S+))?{CIRCUIT}", line
-    ):
-        if not m[3]:
-            return [elements.only(elements.branches(m[1], m[2], m[4]))]
-        arms = elements.windings([m[1], m[2], m[3]], m[4])
-        return elements.running(arms[:1] if "THREEWINDING" in line else arms)
-    if m := re.fullmatch(rf"{OPEN} {UNIT} (\S+) (?:FROM|AT) BUS (\S+)", line):
-        return [elements.only(elements.generators(m[2], m[1]))]
-    if m := re.fullmatch(rf"{OPEN} BUS (\S+)", line):
-        at = (elements.net.branches[["from_bus", "to_bus"]] == elements.bus(m[1])).any(axis=1)
-        return [("branch", row) for row in at.index[at]]
-    raise InputError(
-        f"cannot apply `{line[:70]}`: only outages of branches, units and buses are read"
-    )
+def _blocks(lines: list[Statement]) -> list[_Block]:
+    """A block runs to its END, or to the next statement that can only stand at the top level."""
+    blocks: list[_Block] = []
+    for statement in lines:
+        keyword = statement.keyword
+        if keyword in DIRECTIVES:
+            continue
+        if keyword in OPENERS or not blocks or not blocks[-1].open_ends:
+            stands_alone = keyword == "END" or (keyword in ORDERS and not _dispatches(statement))
+            blocks.append(_Block(statement, open_ends=0 if stands_alone else 1))
+        elif keyword == "END":
+            blocks[-1].open_ends -= 1
+        else:
+            blocks[-1].body.append(statement)
+            if _dispatches(statement):
+                blocks[-1].open_ends += 1
+    return blocks
 
 
-def _automatic(line: str, elements: Elements, systems: dict[str, pd.Index]) -> Iterator[tuple]:
-    pattern = rf"(SINGLE|DOUBLE) (BRANCH|LINE|TIE|{UNIT}) (?:IN|FROM) (?:SUB)?SYSTEM (\S+)"
-    if not (m := re.fullmatch(pattern, line)):
-        raise InputError(f"cannot interpret `{line[:70]}`")
-    if m[3] not in systems:
-        raise InputError(f"subsystem {m[3]} is not defined: it needs a .sub file that has it")
-    if re.fullmatch(UNIT, m[2]):
-        kind, chosen = "generator", elements.homes.isin(systems[m[3]])
+def _only_labels(block: _Block) -> bool:
+    """Categories serve to sort PSS/E's reports."""
+    return block.head.keyword == "CATEGORY" and all(s.keyword == "VALUE" for s in block.body)
+
+
+def _dispatches(statement: Statement) -> bool:
+    """Whether participating buses follow, with an END of their own."""
+    return statement.text.endswith(" DISPATCH")
+
+
+def _within_list(blocks: list[_Block], found: DraftList) -> list[_Block]:
+    """The blocks up to the last END. If that does not close the list, the file may be cut off."""
+    ended = [k for k, b in enumerate(blocks) if not b.open_ends and b.head.keyword not in ORDERS]
+    if not ended:
+        return blocks
+    within, rest = blocks[: ended[-1] + 1], blocks[ended[-1] + 1 :]
+    is_closed = within[-1].head.keyword == "END"
+    if not is_closed and any(_is_statement(block.head) for block in rest):
+        within = blocks
+    elif rest:
+        found.note("the text after the last END is not read", f"from line {rest[0].head.line}")
+    for block, following in pairwise(within):
+        if block.head.keyword == "END" and following.head.keyword != "END":
+            found.note("read on past an END at which PSS/E would stop", f"line {block.head.line}")
+    return within
+
+
+def _is_statement(head: Statement) -> bool:
+    return head.keyword in OPENERS or bool(re.match(EVENT, head.text))
+
+
+def _read_contingency(block: _Block, elements: Elements, found: DraftList, is_last: bool) -> None:
+    head = block.head
+    draft = Draft(_name(head), head.line, elements)
+    if re.match(rf"CONTINGENCY \S+ {EVENT}", head.text):
+        draft.refuse(head.line, "each statement needs a line of its own")
+    for statement in block.body:
+        with draft.reading(statement.line):
+            apply_event(statement, draft)
+    if block.open_ends and is_last:
+        draft.refuse(head.line, f"contingency {draft.name!r} has no END; is the file cut off?")
+    elif block.open_ends:
+        found.note("these contingencies have no END, and stop at the next", repr(draft.name))
+    found.add(draft)
+
+
+def _name(head: Statement) -> str:
+    """A quoted name may be followed by a frequency, a duration and a category."""
+    if len(head.words) > 1 and head.quoted[1]:
+        name = head.words[1]
     else:
-        inside = elements.net.branches[["from_bus", "to_bus"]].isin(list(systems[m[3]])).sum(axis=1)
-        kind, chosen = "branch", inside == (1 if m[2] == "TIE" else 2)
-    singles = elements.running([(kind, row) for row in chosen.index[chosen]])
-    if m[1] == "DOUBLE" and len(singles) ** 2 > 2 * MOST_PAIRS:
-        raise InputError(f"that is more than {MOST_PAIRS:,} double outages")
-    return combinations(singles, 1 if m[1] == "SINGLE" else 2)
+        name = " ".join(takewhile(lambda word: word.upper() != "CATEGORY", head.words[1:]))
+    return name or f"line {head.line}"
 
 
-def _subsystems(file: str, text: str, elements: Elements) -> dict[str, pd.Index]:
-    """Each subsystem's buses. Within a JOIN, every kind of criterion must hold."""
-    buses = elements.net.case.buses.reset_index().set_axis(elements.net.case.buses.index)
-    systems: dict[str, list[dict[str, pd.Series]]] = {}
-    open_groups: list[dict[str, pd.Series]] = []
-    for number, _, line in statements(text):
-        try:
-            while line:
-                if m := re.match(r"(?:SUB)?SYSTEM (\S+)", line):
-                    open_groups = [{}]
-                    groups = systems[m[1]] = open_groups[:]
-                elif m := re.match(r"END\b", line):
-                    open_groups = open_groups[:-1]
-                elif open_groups and (m := re.match(r"JOIN\b( (?!AREA|BUS|ZONE|KV)\S+)?", line)):
-                    open_groups.append({})
-                    groups.append(open_groups[-1])
-                elif open_groups and (
-                    m := re.match(r"(BUS|AREA|ZONE|KV)(?:(?:E?S|RANGE) (\S+))? (\S+)", line)
-                ):
-                    column, group = COLUMNS[m[1]], open_groups[-1]
-                    low, high = (_number(word, column) for word in (m[2] or m[3], m[3]))
-                    if not (chosen := buses[column].between(low, high)).any():
-                        raise InputError(f"no bus has {m[0].lower()}")
-                    group[column] = group.get(column, False) | chosen
-                else:
-                    raise InputError(f"cannot interpret `{line[:70]}`")
-                line = line[m.end() :].lstrip()
-        except InputError as error:
-            raise InputError(f"{file}, line {number}: {error}") from None
-    return {name: _union(groups, buses.index) for name, groups in systems.items()}
-
-
-def _number(word: str, column: str) -> float:
-    return float(word) if column == "base_kv" and re.fullmatch(r"\d+\.?\d*", word) else whole(word)
-
-
-def _union(groups: list[dict[str, pd.Series]], buses: pd.Index) -> pd.Index:
-    """Outside a JOIN, the criteria add up, and only the voltage narrows them."""
-    (outer, *joins), none = groups, pd.Series(False, buses)
-    named = [chosen for column, chosen in outer.items() if column != "base_kv"]
-    direct = pd.concat([none, *named], axis=1).any(axis=1) if named else none | bool(outer)
-    parts = [pd.concat(group.values(), axis=1).all(axis=1) for group in joins if group]
-    return buses[pd.concat([direct & outer.get("base_kv", True), *parts], axis=1).any(axis=1)]
+def _read_alone(read: Callable[[Statement], None], statement: Statement, found: DraftList) -> None:
+    """A fault outside any contingency is an unreadable one, so that no verdict overlooks it."""
+    try:
+        read(statement)
+    except InputError as error:
+        found.refuse(statement.line, str(error))

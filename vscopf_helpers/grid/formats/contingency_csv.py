@@ -1,0 +1,148 @@
+"""Contingency lists in CSV: one element a line."""
+
+import csv
+import re
+from collections.abc import Iterator
+
+from ...errors import InputError
+from .drafts import Draft, DraftList
+from .elements import Device, Elements
+
+SEPARATORS = ",;\t|"
+KINDS = dict.fromkeys(["branch", "line", "transformer"], "branch")
+KINDS |= dict.fromkeys(["generator", "gen", "unit", "machine"], "generator")
+NUMBER = "(number|num|no)?"
+# Each column's headings, in lower case and without blanks or punctuation.
+HEADINGS = {
+    "name": "name|label|contingency(name|label|id)?",
+    "kind": "kind",
+    "row": "row",
+    "from_bus": f"(from|frombus|busfrom|fbus){NUMBER}",
+    "to_bus": f"(to|tobus|busto|tbus){NUMBER}",
+    "third_bus": f"(third|last|tertiary)(bus)?{NUMBER}",
+    "circuit": f"(circuit|ckt)(id)?{NUMBER}",
+    "bus": f"bus{NUMBER}",
+    "id": "id|(unit|machine|gen)id",
+}
+
+Record = dict[str, str]  # a line's cell in each column of HEADINGS; empty if there is none
+
+
+def read_csv(text: str, elements: Elements) -> DraftList:
+    """Lines of the same name are one contingency. Without a column of names, each line is one."""
+    lines = text.split("\n")
+    first, separator = _find_headings(lines)
+    rows = _rows(lines, first, separator)
+    _, headings = next(rows)
+    columns = _columns(headings)
+    drafts: dict[str | int, Draft] = {}
+    for line, cells in rows:
+        repeats_headings = "".join(_keys(cells)) == "".join(_keys(headings))
+        if repeats_headings or _is_remark(cells):
+            continue
+        record = dict.fromkeys(HEADINGS, "")
+        record |= {column: cells[k] for column, k in columns.items() if k < len(cells)}
+        key = record["name"].casefold() or line
+        draft = drafts.setdefault(key, Draft(record["name"] or f"line {line}", line, elements))
+        with draft.reading(line):
+            if any(cells[len(headings) :]):
+                raise InputError("it has more cells than there are headings")
+            device = _device(record, elements)
+            draft.take_out(device)
+            if "name" not in columns:
+                draft.name = str(device)
+            elif not record["name"]:
+                raise InputError("the name is empty: each line needs that of its contingency")
+    found = DraftList()
+    for draft in drafts.values():
+        found.add(draft)
+    return found
+
+
+def _find_headings(lines: list[str]) -> tuple[int, str]:
+    """The position of the first line that heads a kind or two buses, and its separator."""
+    for position, line in enumerate(lines):
+        for separator in SEPARATORS:
+            columns = {_column(key) for key in _keys(line.split(separator))}
+            if "kind" in columns or {"from_bus", "to_bus"} <= columns:
+                return position, separator
+    raise InputError("no line has the headings name, kind, row, or from_bus, to_bus, circuit")
+
+
+def _rows(lines: list[str], first: int, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line and its trimmed cells, from the position `first`."""
+    rest = (line + "\n" for line in lines[first:])
+    reader = csv.reader(rest, delimiter=separator, skipinitialspace=True)
+    start = first
+    try:
+        for cells in reader:
+            end = first + reader.line_num
+            if end > start + 1 and "".join(lines[start:end]).count('"') % 2:
+                raise csv.Error("a quotation mark is never closed")
+            yield start + 1, [" ".join(cell.split()) for cell in cells]
+            start = end
+    except csv.Error as error:
+        raise InputError(f"line {start + 1}: {error}") from None
+
+
+def _keys(headings: list[str]) -> list[str]:
+    return [re.sub(r"[\W_]", "", heading.lower()) for heading in headings]
+
+
+def _column(key: str) -> str | None:
+    return next((name for name, pattern in HEADINGS.items() if re.fullmatch(pattern, key)), None)
+
+
+def _columns(headings: list[str]) -> dict[str, int]:
+    """Each column's position. Its own name goes before the other headings that it may have."""
+    keys = _keys(headings)
+    columns = {}
+    for name in HEADINGS:
+        exact = [k for k, key in enumerate(keys) if key == name.replace("_", "")]
+        positions = exact or [k for k, key in enumerate(keys) if _column(key) == name]
+        if len(positions) > 1:
+            raise InputError(f"there are two columns named {name}")
+        if positions:
+            columns[name] = positions[0]
+    if "id" in columns and not {"kind", "circuit"} & columns.keys():
+        columns["circuit"] = columns["id"]  # as in PSS/E's table of branches
+    return columns
+
+
+def _is_remark(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return not filled or (len(filled) == 1 and filled[0].startswith("#"))
+
+
+def _device(record: Record, elements: Elements) -> Device:
+    kind = _kind(record)
+    at_buses = _at_buses(kind, record, elements)
+    if record["row"]:
+        device = elements.row(kind, record["row"])
+        if at_buses and device not in at_buses:
+            raise InputError("the row and the buses name different elements")
+        return device
+    if not at_buses:
+        place = "bus" if kind == "generator" else "two buses"
+        raise InputError(f"give the {kind}'s row, or its {place}")
+    return elements.only(at_buses)
+
+
+def _kind(record: Record) -> str:
+    if not record["kind"] and (record["from_bus"] or record["to_bus"]):
+        return "branch"
+    if record["kind"].lower() not in KINDS:
+        raise InputError(f"the kind is {record['kind']!r}, not branch or generator")
+    return KINDS[record["kind"].lower()]
+
+
+def _at_buses(kind: str, record: Record, elements: Elements) -> list[Device]:
+    """The devices that fit the line's buses and id; none if it gives no bus."""
+    circuit = record["circuit"].strip("' ")
+    if kind == "generator":
+        unit = record["id"].strip("' ") or circuit
+        return elements.generators(record["bus"], unit) if record["bus"] else []
+    buses = [record["from_bus"], record["to_bus"]]
+    if record["third_bus"] not in ("", "0"):
+        buses.append(record["third_bus"])
+    return elements.between(buses, circuit) if any(buses) else []
