@@ -83,6 +83,7 @@ def test_the_least_margin_over_a_list(row):
         CLEAN.replace(",", "\t").encode("utf-16"),
         CLEAN.replace("\n", "\r\n").encode("cp1252"),
         CLEAN.replace("25", "2.5E+01") + "# a remark\n" + CLEAN,
+        CLEAN.replace("Tower", "Tower\0\u200b", 1).replace("26", "２６") + "-----\n",
         "".join(f",,{row}\n" for row in CLEAN.splitlines()),
         "\ufeffMy list;;\n;;\nName;KIND; Row\nTower;Branch;25,0\n;;\n"
         'tower;LINE;"26"\nUnit é;Generator;2;\n',
@@ -100,6 +101,12 @@ def test_a_csv_reads_the_same_however_it_is_saved(content, read):
 def test_without_names_each_line_is_a_contingency(headings, read):
     found, _ = read(f"{headings}\n1.5E+01,21,1\n15,21,'2 '\n1,2,\n", "list.csv")
     assert found == [Outage(f"branch {row}", branches=(row,)) for row in (25, 26, 1)]
+
+
+def test_a_column_that_may_hold_the_names_gives_a_warning(read):
+    found, (warning,) = read(CLEAN.replace("name", "Ausfall"), "list.csv")
+    assert names(found) == ["branch 25", "branch 26", "generator 2"]
+    assert warning.endswith("not read: Ausfall")
 
 
 def test_a_csv_names_a_transformer_by_three_buses(read):
@@ -145,6 +152,7 @@ def test_a_bad_line_of_a_csv_spoils_no_other(cells, cause, read):
         CON.removesuffix("END\n"),
         "/PSS(R)E 35\nBUSNUMBERS\n" + CON.replace("circuit 2", "circuit 2 ! a remark"),
         "CATEGORY 'a'\nVALUE 'b'\nEND\n" + CON.replace("'Tower'", "'Tower' 0.1 2 CATEGORY 'a'"),
+        CON.replace("END\n", "END\n--------\n"),
         CON.replace("'Tower'", "‘Tower’").replace("CKT '1 '", ""),
         CON.replace("circuit", "CIRCUT").replace("from", "form").replace("to bus", "to"),
         CON.replace("Contingency", "CONTIGENCY").replace("OPEN BRANCH", "DISC BRAN"),

@@ -3,8 +3,9 @@
 import csv
 import re
 from collections.abc import Iterator
+from unicodedata import normalize
 
-from ...errors import InputError
+from ...errors import InputError, listing
 from .drafts import Draft, DraftList
 from .elements import Device, Elements
 
@@ -14,7 +15,7 @@ KINDS |= dict.fromkeys(["generator", "gen", "unit", "machine"], "generator")
 NUMBER = "(number|num|no)?"
 # Each column's headings, in lower case and without blanks or punctuation.
 HEADINGS = {
-    "name": "name|label|contingency(name|label|id)?",
+    "name": "name|label|(contingency|ctg|outage)(name|label|id)?",
     "kind": "kind",
     "row": "row",
     "from_bus": f"(from|frombus|busfrom|fbus){NUMBER}",
@@ -40,9 +41,8 @@ def read_csv(text: str, elements: Elements) -> DraftList:
         repeats_headings = "".join(_keys(cells)) == "".join(_keys(headings))
         if repeats_headings or _is_remark(cells):
             continue
-        record = dict.fromkeys(HEADINGS, "")
-        record |= {column: cells[k] for column, k in columns.items() if k < len(cells)}
-        key = record["name"].casefold() or line
+        record = _record(cells, columns)
+        key = normalize("NFKC", record["name"]).casefold() or line
         draft = drafts.setdefault(key, Draft(record["name"] or f"line {line}", line, elements))
         with draft.reading(line):
             if any(cells[len(headings) :]):
@@ -54,6 +54,11 @@ def read_csv(text: str, elements: Elements) -> DraftList:
             elif not record["name"]:
                 raise InputError("the name is empty: each line needs that of its contingency")
     found = DraftList()
+    unused = [cell for k, cell in enumerate(headings) if cell and k not in columns.values()]
+    if unused and "name" not in columns:
+        found.note(
+            "each line goes out alone, as no column is headed name; not read", listing(unused)
+        )
     for draft in drafts.values():
         found.add(draft)
     return found
@@ -109,8 +114,18 @@ def _columns(headings: list[str]) -> dict[str, int]:
     return columns
 
 
+def _record(cells: list[str], columns: dict[str, int]) -> Record:
+    """Full-width digits and letters become plain ones, except in the name."""
+    record = dict.fromkeys(HEADINGS, "")
+    for column, k in columns.items():
+        if k < len(cells):
+            record[column] = cells[k] if column == "name" else normalize("NFKC", cells[k])
+    return record
+
+
 def _is_remark(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
+    """An empty row, a ruled one, or a comment."""
+    filled = [cell for cell in cells if re.search(r"\w", cell)]
     return not filled or (len(filled) == 1 and filled[0].startswith("#"))
 
 

@@ -1,6 +1,7 @@
 """Read a contingency list from a CSV file or from PSS/E's .con and .sub files."""
 
 import os
+import re
 from pathlib import Path
 
 from ...errors import InputError
@@ -14,6 +15,9 @@ from .psse_con import read_con
 
 __all__ = ["Element", "read_contingencies"]
 MAX_MB = 50  # several times the lists of a whole interconnection
+# Padding, soft hyphens, zero-width marks, and the byte-order marks within joined files. In a name,
+# they would part the lines of one contingency unseen.
+INVISIBLE = re.compile("[\0\xad\u200b\u200e\u200f\ufeff]")
 
 
 def read_contingencies(
@@ -52,5 +56,4 @@ def _read(path: Path, net: Network, subsystems: str | os.PathLike[str] | None) -
 def _text(path: Path) -> str:
     if path.stat().st_size > 1e6 * MAX_MB:
         raise InputError(f"the file has more than {MAX_MB} MB")
-    # Files that were joined keep each part's byte-order mark.
-    return decode(path.read_bytes()).replace("\ufeff", "")
+    return INVISIBLE.sub("", decode(path.read_bytes()))

@@ -10,7 +10,7 @@ WORD = re.compile(
     r"""|(?P<comment>(/|@?!|\#\s).*)"""
     r"""|(?P<bare>[^\s,'"/]+)"""
 )
-COMMENT = re.compile(r"\s*(COM\b|COMMENT\b|#)", re.IGNORECASE)
+COMMENT_OR_RULE = re.compile(r"\s*(COM\b|COMMENT\b|#)|[\W_]*$", re.IGNORECASE)
 STRAIGHT_QUOTES = str.maketrans("‘’“”", "''\"\"")
 
 SYNONYMS = {
@@ -60,7 +60,7 @@ def statements(text: str) -> list[Statement]:
     """The lines that say something."""
     found = []
     for number, line in enumerate(text.translate(STRAIGHT_QUOTES).split("\n"), 1):
-        if COMMENT.match(line):
+        if COMMENT_OR_RULE.match(line):
             continue
         matches = [match for match in WORD.finditer(line) if not match["comment"]]
         words = [(match["bare"] or match["quoted"]).strip() for match in matches]
