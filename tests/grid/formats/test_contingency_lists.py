@@ -73,6 +73,17 @@ def test_the_least_margin_over_a_list(row):
     assert least == pytest.approx(row.least_margin, abs=1e-4)
 
 
+def test_an_unreadable_contingency_leaves_a_margin_not_established(tmp_path):
+    path = tmp_path / "list.con"
+    path.write_text("CONTINGENCY A\nBLOCK TWOTERMDC 1\nEND\n" + READABLE)
+    found = vh.assess(CIRCUITS.case, outages=path, required_margin=1.1)
+    outages = found.outages.set_index("name")
+    assert outages.status["A"] == "not_studied"
+    assert outages.loading_margin["other"] == pytest.approx(2.5, abs=1e-4)
+    assert not found.met
+    assert any("line 2" in warning for warning in found.warnings)
+
+
 # CSV
 
 
