@@ -123,3 +123,23 @@ def test_an_earlier_solvers_results_are_not_passed_on(tmp_path):
     solved = fields_of(vh.load_case("case9")) | {"success": 1, "f": 1.5, "order": {"state": "e"}}
     assert "earlier solver" in vh.write_case(vh.load_case(solved), path := tmp_path / "a.m")[0]
     assert vh.load_case(path).extras == {}
+
+
+@pytest.mark.parametrize("name", ["three_winding", "line_reactor"])
+def test_a_list_names_the_same_elements_in_the_written_case(name, tmp_path):
+    case = vh.load_case(DATA / "lists" / f"{name}.raw")
+    case.branches["circuit"] = case.branches.circuit.replace({"1": "2", "2": "1"})
+    vh.write_case(case, path := tmp_path / "written.m")
+    original, written = (
+        vh.assess(each, outages=DATA / "lists" / f"{name}.con").outages for each in (case, path)
+    )
+    assert list(written.name) == list(original.name)
+    assert list(written.loading_margin) == pytest.approx(list(original.loading_margin))
+
+
+def test_fixed_generation_stays_apart_from_the_load_in_the_written_case(tmp_path):
+    case = vh.load_case("case9")
+    case.buses[["pd_embedded", "qd_embedded"]] = 0.0
+    case.buses.loc[5, "pd_embedded"] = 30.0
+    vh.write_case(case, path := tmp_path / "written.m")
+    assert vh.assess(path).load_mw == 315 + 30

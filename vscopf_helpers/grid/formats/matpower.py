@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import InputError, listing
 from ..case import PQ, PV, Case
 from ..validation import validate
-from . import end_shunts
+from . import end_shunts, own_columns
 from .mat_file import read_variables
 from .matlab import read_fields
 from .matpower_fields import left_out
@@ -30,7 +30,6 @@ OPTIONAL_COLUMNS = {
 ESSENTIAL = {"baseMVA", "bus", "gen", "branch", "gencost"}
 SOLVED_WIDTHS = {"bus": 17, "gen": 25, "branch": 21}  # with the columns that a solver adds
 DC_LINE_WIDTH = 17
-FIXED_Q = "gen_fixed_q"  # our own field, for the generators' column `fixed_q`
 
 
 def decode(data: bytes) -> str:
@@ -76,7 +75,7 @@ def from_fields(
         raise InputError("baseMVA must be one number")
     costs = _matrix(fields, "gencost") if fields.get("gencost") is not None else np.empty(0)
     extras = {k: v for k, v in fields.items() if k not in ESSENTIAL and k != "version"}
-    for own in (end_shunts.FIELD, FIXED_Q):
+    for own in (end_shunts.FIELD, *own_columns.FIELDS):
         extras.pop(own, None)
     if "dcline" in extras:
         extras["dcline"] = _dc_lines(fields)
@@ -120,12 +119,7 @@ def _read_own_fields(case: Case, fields: Mapping[str, Any]) -> None:
     """What `write_case` keeps beside MATPOWER's tables."""
     if end_shunts.FIELD in fields:
         end_shunts.move_to_branches(case, _matrix(fields, end_shunts.FIELD))
-    if FIXED_Q in fields:
-        marks = _matrix(fields, FIXED_Q).ravel()
-        if len(marks) == len(case.generators):
-            case.generators["fixed_q"] = marks == 1
-        else:
-            case.warnings.append(f"`{FIXED_Q}` does not match the generators, and is ignored")
+    own_columns.restore(case, fields)
 
 
 def _matrix(fields: Mapping[str, Any], key: str) -> np.ndarray:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ...errors import listing
 from ..case import Case, has_fixed_q
-from . import end_shunts
-from .matpower import COLUMNS, FIXED_Q, OPTIONAL_COLUMNS
+from . import end_shunts, own_columns
+from .matpower import COLUMNS, OPTIONAL_COLUMNS
 from .matpower_fields import SOLVER_OUTPUTS
 
 FORMAT_VERSION = 1
@@ -32,7 +32,7 @@ def m_text(case: Case, stem: str) -> tuple[str, list[str]]:
             extras["dcline"] = np.array(extras["dcline"], float, ndmin=2)
             ends = extras["dcline"][:, :2]
             ends[ends == 0] = new[0]
-    extras |= _fit_to_matpower(tables)
+    extras |= _fit_to_matpower(tables) | own_columns.as_fields(case)
     if extras.get("dcline") is not None and np.atleast_2d(extras["dcline"])[:, 2:3].any():
         notes.append("MATPOWER ignores the DC lines unless you call `toggle_dcline(mpc, 'on')`")
     if (joining := case.branches.query("status > 0 and r == 0 and x == 0").index).size:
@@ -75,7 +75,6 @@ def _fit_to_matpower(tables: dict[str, pd.DataFrame]) -> dict[str, np.ndarray]:
         # MATPOWER may take a bus's set point from any of its units.
         set_points = units[~fixed & (units.status > 0)].groupby("bus").vg.last()
         tables["gen"] = units.assign(vg=units.bus.map(set_points).where(fixed).fillna(units.vg))
-        fields[FIXED_Q] = np.c_[fixed].astype(float)
     return fields
 
 
