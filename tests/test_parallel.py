@@ -12,6 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import vscopf_helpers as vh
+from vscopf_helpers import progress
 from vscopf_helpers.parallel import completed
 from vscopf_helpers.report.run import Run
 from vscopf_helpers.studies.gains import against_plain_opf
@@ -96,6 +97,26 @@ def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed(serial, cl
     pd.testing.assert_frame_equal(results, serial)
     here, there = (vh.assess("case39", outages=True, scheduler=s).outages for s in (None, address))
     pd.testing.assert_frame_equal(here, there)
+
+
+def assert_only_the_time_limit_is_passed_over(**where):
+    def give_up(seconds):
+        time.sleep(seconds)
+        raise TimeoutError("the task's own")
+
+    for limit in (None, 3600):
+        with progress.watching("test", limit), pytest.raises(TimeoutError, match="task's own"):
+            list(completed(give_up, [(0,)] * 2, **where))
+    with progress.watching("test", 0.1):
+        assert not list(completed(give_up, [(3600,)] * 2, **where))
+
+
+def test_a_tasks_own_timeout_reaches_the_caller_from_local_processes():
+    assert_only_the_time_limit_is_passed_over(jobs=2)
+
+
+def test_a_tasks_own_timeout_reaches_the_caller_from_a_cluster(cluster):
+    assert_only_the_time_limit_is_passed_over(scheduler=cluster[0].scheduler.address)
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):

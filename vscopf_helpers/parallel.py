@@ -1,8 +1,8 @@
 """Independent jobs in this process, in local processes or on a Dask cluster, behind one call."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, as_completed
 from contextlib import contextmanager, suppress
 from threading import TIMEOUT_MAX
 from typing import Any
@@ -14,6 +14,10 @@ CONNECT_SECONDS = 10
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "RAYON")
 
 
+class _OutOfTime(Exception):
+    """The call's time limit has passed. A `TimeoutError` could also be a task's own."""
+
+
 def completed(
     function: Callable[..., Any],
     tasks: Sequence[tuple],
@@ -23,7 +27,7 @@ def completed(
     """(position, function(*task)) as each task ends. `jobs` of 0 uses every core.
 
     Tasks and results travel by value, so workers need no shared disk. At the time limit, the
-    remaining tasks are dropped.
+    remaining tasks are dropped. Whatever a task raises reaches the caller.
     """
     if jobs < 0:
         raise InputError(f"jobs must be 0 (every core) or more, not {jobs}")
@@ -32,10 +36,17 @@ def completed(
         yield from enumerate(function(*task) for task in tasks if progress.seconds_left())
         return
     pool = _cluster(scheduler) if scheduler else _processes(workers)
-    with suppress(TimeoutError), pool as executor:
+    with suppress(_OutOfTime), pool as executor:
         futures = {executor.submit(function, *task): k for k, task in enumerate(tasks)}
-        for future in as_completed(futures, min(progress.seconds_left(), TIMEOUT_MAX)):
+        for future in _within_time_limit(futures):
             yield futures[future], future.result()
+
+
+def _within_time_limit(futures: Iterable[Future]) -> Iterator[Future]:
+    try:
+        yield from as_completed(futures, min(progress.seconds_left(), TIMEOUT_MAX))
+    except TimeoutError:
+        raise _OutOfTime from None
 
 
 @contextmanager
