@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import ipywidgets as widgets
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ..display import html
@@ -46,6 +47,7 @@ class Grid:
         plain = self.before.loading_margin or 1.0
         return plain, best_margin(self.case, plain)
 
+    @rc_context()
     def view(self, goal: str, value: float) -> tuple[str, Figure]:
         """A sentence and a picture for a "threshold" or a "margin" of `value`."""
         curves, binding, largest = {"Plain OPF": self.before}, [], getattr(self, goal)[1]

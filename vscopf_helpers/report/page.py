@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Mapping
 
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -16,6 +17,7 @@ from . import plots
 MOST_NOTES = 8
 
 
+@rc_context()
 def stability_page(
     case: Case, assessments: Mapping[str, Assessment], results: Mapping[str, Result]
 ) -> Figure:
