@@ -1,7 +1,7 @@
 """The pictures that results draw of themselves. Drawing again on the same axes adds a series."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import matplotlib as mpl
 import pandas as pd
@@ -16,14 +16,20 @@ MARKERS = "os^v"
 @contextmanager
 def canvas(ax: Axes | None, title: str, size: tuple[float, float] = (4.2, 2.6)) -> Iterator[Axes]:
     """The caller's axes or, in the house style, new ones that a notebook shows."""
-    with mpl.rc_context(STYLE if ax is None else {}):
-        if ax is None:
-            from matplotlib import pyplot
+    with _new_axes(size) if ax is None else nullcontext(ax) as axes:
+        if not axes.get_title():
+            axes.set_title(title, parse_math=False)
+        yield axes
 
-            ax = pyplot.subplots(figsize=size, layout="constrained")[1]
-        if not ax.get_title():
-            ax.set_title(title, parse_math=False)
-        yield ax
+
+@contextmanager
+def _new_axes(size: tuple[float, float]) -> Iterator[Axes]:
+    from matplotlib import pyplot
+
+    # The first figure starts the backend, whose settings the end of the style would undo.
+    figure = pyplot.figure(figsize=size, dpi=STYLE["figure.dpi"], layout="constrained")
+    with mpl.rc_context(STYLE):
+        yield figure.subplots()
 
 
 def legend(ax: Axes, **options: object) -> None:

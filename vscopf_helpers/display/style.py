@@ -45,7 +45,11 @@ STYLE: dict[Any, Any] = {
 def new_figure(
     rows: int = 1, columns: int = 1, width: float = COLUMN, height: float = 2.3, **options: Any
 ) -> tuple[Figure, Any]:
-    """A figure and its axes. Pyplot does not know it, so it shows only where it is displayed."""
+    """A figure and its axes. Pyplot does not know it, so it shows only where it is displayed.
+
+    What is drawn on it later takes its style from `rcParams`, so this switches them to the house
+    style. Within `matplotlib.rc_context()`, as in the package's own pictures, that does not last.
+    """
     mpl.rcParams.update(STYLE)
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
@@ -55,7 +59,8 @@ def rendered(figure: Figure, kind: str, dpi: int = 300) -> bytes:
     """The figure as a file without a date in it, so that equal figures are equal files."""
     buffer = BytesIO()
     metadata = {"CreationDate": None} if kind == "pdf" else {"Software": None}
-    figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
+    with mpl.rc_context(STYLE):  # ticks and embedded fonts are chosen only now
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
     return buffer.getvalue()
 
 
