@@ -6,14 +6,17 @@ from io import BytesIO
 
 import numpy as np
 import pytest
+from grids import DATA
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
+from scipy.sparse import csc_array
 
-from vscopf_helpers import InputError
+from vscopf_helpers import InputError, load_case
 from vscopf_helpers.grid.formats import mat_file, matlab_expressions
 from vscopf_helpers.grid.formats.mat_file import read_variables
 from vscopf_helpers.grid.formats.matlab import read_fields
+from vscopf_helpers.grid.formats.matpower import read_mat
 
 BLANKS = " " * 200_000
 WORDS = (
@@ -121,6 +124,9 @@ MIXED = {
     "cells": np.array([["coal", 1.5], ["é", "b"]], dtype=object),
     "padded": ["coal", "ng"],
     "inner": {"text": "Ω"},
+    "sparse": csc_array([[0, 1.5, 0], [2, 0, 0]]),
+    "pages": np.full((1, 1, 2), "a", dtype=object),
+    "structs": np.zeros((1, 2), dtype=[("x", float)]),
 }
 
 
@@ -128,7 +134,10 @@ MIXED = {
 def test_a_mat_file_gives_what_was_saved(compressed):
     found = read_variables(saved(MIXED, do_compression=compressed))["v"]
     assert found.pop("table").tolist() == [[0, 1, 2], [3, 4, 5]]
+    assert found.pop("sparse").tolist() == [[0, 1.5, 0], [2, 0, 0]]
     assert found == {
+        "pages": None,
+        "structs": None,
         "cells": [["coal", 1.5], ["é", "b"]],
         "padded": [["coal"], ["ng"]],
         "inner": {"text": "Ω"},
@@ -149,6 +158,33 @@ def test_a_damaged_mat_file_gives_values_or_our_own_error(changes):
         assert all(isinstance(v, np.ndarray | str | list | dict | None) for v in found.values())
 
 
+@pytest.mark.parametrize("version", [4, 6, 7])
+def test_octaves_files_give_what_was_saved(version):
+    case = load_case(DATA / "octave" / f"v{version}.mat")
+    assert case.checksum() == load_case(DATA / "octave" / "two_bus.m").checksum()
+    assert case.costs.tolist() == [[2, 0, 0, 3, 0.01, 10, 0]]
+    if version > 4:
+        assert case.buses.name.tolist() == ["é", "ab"]
+        notes = case.extras["notes"][0]
+        assert notes[0] == [["a"], ["b"], ["c"]]
+        assert notes[1].tolist() == [[1, 0]]
+
+
+def test_a_sparse_matrix_is_not_filled_in_without_limit():
+    fields = read_variables((DATA / "octave" / "v7.mat").read_bytes())["mpc"]
+    tables = {key: fields[key] for key in ("baseMVA", "bus", "gen", "branch", "gencost")}
+    huge = csc_array((2**31 - 1, 1000))
+    assert read_mat(saved(tables | {"dg": huge}), "solved").costs is not None
+    with pytest.raises(InputError, match=r"`gencost` .* too large"):
+        read_mat(saved(tables | {"gencost": huge}), "huge")
+
+
+def test_costs_that_are_no_table_are_not_dropped():
+    fields = read_variables((DATA / "octave" / "v4.mat").read_bytes())
+    with pytest.raises(InputError, match="`gencost` is not a table"):
+        read_mat(saved(fields | {"gencost": np.ones((1, 7, 2))}), "pages")
+
+
 def test_a_mat_file_may_not_unpack_without_limit(monkeypatch):
     monkeypatch.setattr(mat_file, "MAX_UNPACKED_MB", 1)
     data = saved(np.zeros(100_000), do_compression=True)
@@ -157,12 +193,17 @@ def test_a_mat_file_may_not_unpack_without_limit(monkeypatch):
         read_variables(data + data[128:])
 
 
-@pytest.mark.parametrize(("size", "depth"), [(2**31 - 1, 1), (1, 5000)], ids=["wide", "deep"])
-def test_a_cell_array_is_not_taken_at_its_word(size, depth):
+def empty_cells(size, depth):
+    """A file of nested cell arrays that claim `size` rows and columns, and hold nothing."""
     body = b""
     for _ in range(depth):
         body = struct.pack("<8I2H4s", 6, 8, 1, 0, 5, 8, size, size, 1, 1, b"v") + body
         body = struct.pack("<II", 14, len(body)) + body
     body = zlib.compress(body)
-    value = read_variables(saved(1)[:128] + struct.pack("<II", 15, len(body)) + body)["v"]
-    assert str(value).strip("[]") == "None"
+    return saved(1)[:128] + struct.pack("<II", 15, len(body)) + body
+
+
+def test_a_cell_array_is_not_taken_at_its_word():
+    assert str(read_variables(empty_cells(1, depth=5000))["v"]).strip("[]") == "None"
+    with pytest.raises(InputError, match="damaged"):
+        read_variables(empty_cells(2**31 - 1, depth=1))

@@ -1,128 +1,247 @@
 """The variables of a MAT file, as the `.m` reader would return them.
 
-SciPy's reader trusts the sizes and the nesting that a file states, and a damaged file can crash it.
+SciPy's reader of versions 5 to 7 is compiled code that trusts the file: one wrong byte can crash
+the interpreter, even where every size is right. It also refuses some files that Octave writes.
 """
 
 import math
 import struct
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from io import BytesIO
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...errors import InputError
 
-MAX_UNPACKED_MB, MAX_NUMBERS, MAX_ELEMENTS, MAX_DEPTH = 400, 50_000_000, 1_500_000, 30
-HEADER = 128
-COMPRESSED, UTF8 = 15, 16  # types of element
+# Each limit is for a whole file, and several times what the largest public case needs.
+MAX_UNPACKED_MB = 400
+MAX_NUMBERS = 50_000_000
+MAX_SPARSE_NUMBERS = 10_000_000  # with their zeros
+MAX_ELEMENTS = 1_500_000
+MAX_DEPTH = 30
+MAX_DIMENSIONS = 64
+
+HEADER = 128  # bytes
+TAG = 8  # bytes that state an element's type and size
+BYTES, COMPRESSED, UTF8 = 2, 15, 16  # types of element
 NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 NUMBER_TYPES |= {12: "i8", 13: "u8", 17: "u2", 18: "u4"}
-CELL, STRUCT, TEXT, NUMERIC, COMPLEX = 1, 2, 4, range(6, 16), 0x800  # in an array's flags
+CELL, STRUCT, TEXT, SPARSE, NUMERIC = 1, 2, 4, 5, range(6, 16)  # classes of array
+SPARSE_PARTS = 3  # row numbers, where each column starts, and values
+
+Value: TypeAlias = "np.ndarray | str | float | list[list[Value]] | dict[str, Value] | None"
 
 
-def read_variables(data: bytes) -> dict[str, Any]:
+def read_variables(data: bytes) -> dict[str, Value]:
     """Structs are dicts, and cell arrays lists of rows. What a case has no use for is None."""
     try:
-        if 0 in data[:4]:  # version 4 has plain matrices only
-            from scipy.io import loadmat
-
-            return loadmat(BytesIO(data))
+        if 0 in data[:4]:
+            return _version_4(data)
         order = {b"IM": "<", b"MI": ">"}[data[HEADER - 2 : HEADER]]
         if struct.unpack_from(order + "H", data, HEADER - 4)[0] != 0x100:
             raise InputError("MAT version 7.3 is not supported: save it with `-v7`")
-        return dict(_Reader(order).variables(memoryview(data)[HEADER:]))
+        return dict(_Reader(order).variables(_Stream(memoryview(data), HEADER)))
     except InputError:
         raise
     except Exception:  # damage shows as errors of many kinds
         raise InputError("not a MAT file, or damaged or cut off") from None
 
 
-class _Reader:
-    def __init__(self, order: str) -> None:
-        self.order = order
-        self.left = {"bytes": MAX_UNPACKED_MB * 10**6, "numbers": MAX_NUMBERS}
-        self.left["elements"] = MAX_ELEMENTS
+def _version_4(data: bytes) -> dict[str, Value]:
+    """Plain matrices only. SciPy reads these in Python, and no further than the file goes."""
+    from scipy.io import loadmat
+
+    budget = _Budget()
+    return {
+        name: budget.dense(value) if sp.issparse(value) else value
+        for name, value in loadmat(BytesIO(data)).items()
+    }
+
+
+class _Budget:
+    """What a file may still unpack to."""
+
+    def __init__(self) -> None:
+        self.left = {
+            "bytes": MAX_UNPACKED_MB * 10**6,
+            "numbers": MAX_NUMBERS,
+            "elements": MAX_ELEMENTS,
+        }
+        self.sparse_left = MAX_SPARSE_NUMBERS
 
     def spend(self, what: str, count: int) -> None:
         self.left[what] -= count
         if self.left[what] < 0:
             raise InputError(f"too large: it unpacks to far more {what} than any case needs")
 
-    def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
-        for kind, body in self.elements(data):
+    def dense(self, matrix: sp.coo_array) -> np.ndarray | None:
+        """None if it is too large for a table, as a solver's Jacobian in a solved case may be."""
+        size = math.prod(map(int, matrix.shape))
+        if size > self.sparse_left:
+            return None
+        self.sparse_left -= size
+        return matrix.toarray()
+
+
+class _Element(NamedTuple):
+    """A run of bytes, and the type that they have."""
+
+    kind: int
+    body: memoryview
+
+
+@dataclass
+class _Stream:
+    """Bytes, and how far they have been read."""
+
+    data: memoryview
+    position: int = 0
+
+    def take(self, size: int) -> memoryview:
+        start = self.position
+        self.position += size
+        if size < 0 or self.position > len(self.data):
+            raise EOFError
+        return self.data[start : self.position]
+
+
+class _Reader:
+    """Versions 5 to 7, in one byte order."""
+
+    def __init__(self, order: str) -> None:
+        self.order = order
+        self.budget = _Budget()
+
+    def variables(self, stream: _Stream) -> Iterator[tuple[str, Value]]:
+        while stream.position < len(stream.data):
+            (kind,) = struct.unpack_from(self.order + "I", stream.data, stream.position)
             if kind == COMPRESSED:
-                stream = zlib.decompressobj()
-                unpacked = stream.decompress(body, self.left["bytes"] + 1)
-                self.spend("bytes", len(unpacked))
-                ((kind, body),) = self.elements(memoryview(unpacked))
-            name, value = self.array(body, 0)
+                name, value = self.compressed(self.element(stream))
+            else:
+                name, value = self.array(stream, depth=0)
             if name:
                 yield name, value
 
-    def elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
-        position = 0
-        while position < len(data):
-            self.spend("elements", 1)
-            kind, size = struct.unpack_from(self.order + "II", data, position)
-            start = position + 8
-            if kind >> 16:  # up to four bytes lie within the tag itself
-                kind, size, start, position = kind & 0xFFFF, kind >> 16, start - 4, start
-            else:
-                position = start + size + (0 if kind == COMPRESSED else -size % 8)
-            if start + size > len(data):
-                raise EOFError
-            yield kind, data[start : start + size]
+    def compressed(self, element: _Element) -> tuple[str, Value]:
+        data = zlib.decompressobj().decompress(element.body, self.budget.left["bytes"] + 1)
+        self.budget.spend("bytes", len(data))
+        stream = _Stream(memoryview(data))
+        variable = self.array(stream, depth=0)
+        if stream.position < len(data):
+            raise ValueError("more than one array")
+        return variable
 
-    def numbers(self, kind: int, body: memoryview) -> np.ndarray:
-        numbers = np.frombuffer(body, self.order + NUMBER_TYPES[kind])
-        self.spend("numbers", numbers.size)
+    def element(self, stream: _Stream) -> _Element:
+        self.budget.spend("elements", 1)
+        tag = stream.take(TAG)
+        kind, size = struct.unpack(self.order + "II", tag)
+        if small_size := kind >> 16:  # up to four bytes lie within the tag itself
+            return _Element(kind & 0xFFFF, tag[4 : 4 + small_size])
+        body = stream.take(size)
+        if kind != COMPRESSED:
+            stream.position += -size % TAG
+        return _Element(kind, body)
+
+    def numbers(self, element: _Element) -> np.ndarray:
+        numbers = np.frombuffer(element.body, self.order + NUMBER_TYPES[element.kind])
+        self.budget.spend("numbers", numbers.size)
         return numbers
 
-    def array(self, data: memoryview, depth: int) -> tuple[str, Any]:
-        """An array's name and value."""
-        self.spend("elements", 1)
-        if not data:
+    def array(self, stream: _Stream, depth: int) -> tuple[str, Value]:
+        """The next array's name and value.
+
+        Octave overstates the size of a text of three or four bytes, and so of all that holds it.
+        So texts, cells and structs end where their content does.
+        """
+        self.budget.spend("elements", 2)
+        _, size = struct.unpack(self.order + "II", stream.take(TAG))
+        if not size:
             return "", np.empty((0, 0))
-        (_, head), (_, sizes), (_, name), *parts = self.elements(data)
-        flags = struct.unpack_from(self.order + "I", head)[0]
-        value = None
-        if len(sizes) == 8 and depth < MAX_DEPTH:
-            value = self.value(flags, struct.unpack(self.order + "II", sizes), parts, depth + 1)
-        return str(name, "latin-1"), value
+        end = stream.position + size
+        flags, sizes, label = (self.element(stream).body for _ in range(3))
+        kind = struct.unpack_from(self.order + "I", flags)[0] & 0xFF
+        name = str(label, "latin-1")
+        if kind not in (CELL, STRUCT, TEXT, SPARSE, *NUMERIC) or depth >= MAX_DEPTH:
+            stream.take(end - stream.position)
+            return name, None
+        shape = tuple(np.frombuffer(sizes, self.order + "u4")[:MAX_DIMENSIONS].tolist())
+        value = self.value(stream, kind, shape, end=end, depth=depth + 1)
+        if stream.position > end:
+            raise EOFError
+        return name, value if len(shape) == 2 else None
 
-    def value(self, flags: int, shape: tuple[int, ...], parts: list[Any], depth: int) -> Any:
-        kind, rows = flags & 0xFF, shape[0]
-        if kind not in (CELL, STRUCT, TEXT, *NUMERIC):
-            return None
-        if 0 in shape:
+    def value(
+        self, stream: _Stream, kind: int, shape: tuple[int, ...], *, end: int, depth: int
+    ) -> Value:
+        rows, count = shape[0], math.prod(shape)
+        if not count:
+            stream.take(end - stream.position)
             return "" if kind == TEXT else np.empty((0, 0))
-        if kind in NUMERIC:
-            real, *imaginary = (self.numbers(*part).reshape(shape, order="F") for part in parts)
-            return real + 1j * imaginary[0] if flags & COMPLEX else real.astype(float)
+        if kind == TEXT:
+            return self.text(self.element(stream), rows, count)
+        if kind == CELL:
+            return self.cells(stream, rows, count, depth)
         if kind == STRUCT:
-            (width,), names = self.numbers(*parts[0]).tolist(), parts[1][1]
-            keys = (bytes(names[k : k + width]) for k in range(0, len(names), width))
-            fields = (
-                (key.partition(b"\0")[0].decode("latin-1"), self.array(body, depth)[1])
-                for key, (_, body) in zip(keys, parts[2:], strict=True)
-            )
-            return dict(fields) if shape == (1, 1) else None
-        items: Any
-        if kind == CELL:
-            items = [self.array(body, depth)[1] for _, body in parts]
-            items = [v.item() if getattr(v, "size", 0) == 1 else v for v in items]
-        else:
-            items = self.text(*parts[0])
-        if len(items) != math.prod(shape):
-            return None
-        self.spend("elements", rows - 1)
-        if kind == CELL:
-            return [items[row::rows] for row in range(rows)]
-        return items if rows == 1 else [[items[row::rows].rstrip()] for row in range(rows)]
+            return self.fields(stream, count, depth)
+        parts = []
+        while stream.position < end:
+            parts.append(self.element(stream))
+        # Octave gives a sparse logical matrix the class of a full one.
+        if kind == SPARSE or len(parts) >= SPARSE_PARTS:
+            return self.sparse(parts, (rows, count // rows))
+        return self.real_or_complex(parts).reshape((rows, count // rows), order="F")
 
-    def text(self, kind: int, body: memoryview) -> str:
-        if kind == UTF8:
-            return str(body, "utf-8", "replace")
-        return self.numbers(kind, body).astype("<u4").tobytes().decode("utf-32-le", "replace")
+    def real_or_complex(self, parts: list[_Element]) -> np.ndarray:
+        real, *imaginary = map(self.numbers, parts)
+        return real + 1j * imaginary[0] if imaginary else real.astype(float)
+
+    def sparse(self, parts: list[_Element], shape: tuple[int, int]) -> np.ndarray | None:
+        rows, starts = map(self.numbers, parts[:2])
+        if len(starts) != shape[1] + 1 or starts[0] or (starts[1:] < starts[:-1]).any():
+            raise ValueError("columns out of order")
+        count, values = int(starts[-1]), parts[2:]
+        if len(values[0].body) == count:  # MATLAB calls a logical matrix's bytes doubles
+            values = [_Element(BYTES, part.body) for part in values]
+        entries = self.real_or_complex(values)[:count]
+        if len(entries) < count:
+            raise EOFError
+        columns = np.searchsorted(starts, np.arange(count), side="right") - 1
+        return self.budget.dense(sp.coo_array((entries, (rows[:count], columns)), shape))
+
+    def cells(self, stream: _Stream, rows: int, count: int, depth: int) -> Value:
+        items = [_plain(self.array(stream, depth)[1]) for _ in range(count)]
+        return [items[row::rows] for row in range(rows)]
+
+    def fields(self, stream: _Stream, count: int, depth: int) -> Value:
+        (width,) = self.numbers(self.element(stream)).tolist()
+        names = self.element(stream).body
+        starts = range(0, len(names), width)
+        values = [self.array(stream, depth)[1] for _ in range(count * len(starts))]
+        keys = (bytes(names[k : k + width]).partition(b"\0")[0].decode("latin-1") for k in starts)
+        return dict(zip(keys, values, strict=True)) if count == 1 else None
+
+    def text(self, element: _Element, rows: int, count: int) -> Value:
+        """A string or, for a character matrix, a column of them."""
+        if element.kind != UTF8:
+            codes = self.numbers(element).astype("<u4")
+            letters = codes.tobytes().decode("utf-32-le", "replace")
+        elif len(element.body) == count:  # Octave counts bytes, not characters
+            return self.lines(bytes(element.body), rows)
+        else:
+            letters = str(element.body, "utf-8", "replace")
+        return self.lines(letters, rows) if len(letters) == count else None
+
+    def lines(self, by_column: str | bytes, rows: int) -> Value:
+        self.budget.spend("elements", rows - 1)
+        pieces = (by_column[row::rows] for row in range(rows))
+        lines = [p.decode("utf-8", "replace") if isinstance(p, bytes) else p for p in pieces]
+        return lines[0] if rows == 1 else [[line.rstrip()] for line in lines]
+
+
+def _plain(value: Value) -> Value:
+    """One number as a number, not as a matrix."""
+    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value

@@ -59,7 +59,11 @@ def read_mat(data: bytes, name: str) -> Case:
     structs = {k: v for k, v in content.items() if isinstance(v, dict) and "bus" in v}
     if len(structs) > 1 and "mpc" not in structs:
         raise InputError(f"it holds several cases ({listing(structs)}); name one of them `mpc`")
-    return from_fields(structs.get("mpc") or next(iter(structs.values()), content), name)
+    fields = structs.get("mpc") or next(iter(structs.values()), content)
+    for key in sorted(ESSENTIAL & fields.keys()):
+        if fields[key] is None:
+            raise InputError(f"`{key}` is not a table of numbers, or is far too large for one")
+    return from_fields(fields, name)
 
 
 def from_fields(
