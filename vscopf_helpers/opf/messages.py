@@ -47,7 +47,7 @@ def explain(problem: Problem, solution: Solution) -> str:
             return (
                 "a lower bound on the cost, from a solution of rank one: these voltages attain it"
             )
-        if solution.bound is not None:
+        if solution.certified:
             return "a certified lower bound on the cost, not a power flow solution"
         if problem.model != "ac":
             return "the relaxation's optimum: a lower bound on the cost, not a power flow solution"

@@ -20,6 +20,8 @@ LINE_LIMITS = ("apparent", "real", "current")
 MODELS = ("ac", "socp", "sdp")
 MAX_SDP_BUSES = 1500
 MAX_LOAD_BUSES = {"exact": np.inf, "dense": 3000, "sparse": 5000}
+USUAL_BASE_MVA = 100.0  # which solvers' tolerances suit
+LIGHT_DROP = 1e-3  # p.u. across a typical branch; a grid with less load than that is near idle
 
 
 @dataclass(frozen=True)
@@ -89,9 +91,24 @@ class Problem:
     @cached_property
     def demand(self) -> float:
         """The size of the grid in per-unit power, for scaling; never zero."""
+        return self._most_load or 1.0
+
+    @cached_property
+    def _most_load(self) -> float:
         net = self.net
         flexible = -net.limits("p")[0][net.is_load]
-        return float(abs(net.load).sum() + flexible[np.isfinite(flexible)].sum()) or 1.0
+        return float(abs(net.load).sum() + flexible[np.isfinite(flexible)].sum())
+
+    @cached_property
+    def power_scale(self) -> float:
+        """The per-unit power that tolerances refer to: the same MVA on whatever base.
+
+        It is the load, up to the usual base. A near idle grid is sized by its branches.
+        """
+        net = self.net
+        impedances = abs(net.impedance[~net.jumpers])
+        light_flow = LIGHT_DROP / float(np.median(impedances)) if impedances.size else 0.0
+        return min(max(self._most_load, light_flow) or np.inf, USUAL_BASE_MVA / net.base)
 
     @cached_property
     def price(self) -> float:
@@ -142,7 +159,7 @@ class Solution:
 
     `surplus` is what was added to every threshold, when that was being maximised. `prices` are the
     marginal costs of P + jQ at each bus, and `row_prices` those of each stability row's threshold.
-    The SDP certifies a `bound` on the cost or the surplus.
+    The SDP gives a `bound` on the cost or the surplus, `certified` if no variable is unbounded.
     """
 
     status: str
@@ -155,6 +172,7 @@ class Solution:
     flows: tuple[np.ndarray, np.ndarray] | None = None
     note: str = ""
     bound: float | None = None
+    certified: bool = False
     rank_one: bool = False
 
     @property

@@ -126,6 +126,7 @@ def max_threshold(
             warnings += filter(None, [solution.note])
             if (relaxed := relaxed_bound(relaxation)).status == "optimal":
                 bound = relaxed.surplus
+                warnings += filter(None, [relaxed.note])
             elif relaxed.status == "time_limit":
                 solution = Solution("time_limit", note=f"{threshold:.6f} is attained so far")
             else:
