@@ -27,7 +27,7 @@ def subtract_injections(
 class ArrayModel(AcModel):
     def __init__(self, problem: Problem, start: Solution) -> None:
         super().__init__(problem, start)
-        self.solver, self.stability = ArraySolver(self.program), np.empty(0, int)
+        self.solver, self.stability = ArraySolver(self.program, self.scaling), np.empty(0, int)
         self.inverse_vm = np.full(len(problem.net.load_buses), -1)
         self._add_power_balance()
         self._add_power_factors()

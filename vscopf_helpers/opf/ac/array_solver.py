@@ -68,8 +68,8 @@ class Watched(Derivatives):
 
 
 class ArraySolver:
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, program: Program, scaling: dict[str, float]) -> None:
+        self.program, self.scaling = program, scaling
         self.last: dict = {}
 
     def run(self, objective: list[tuple], rough: float) -> str:
@@ -108,7 +108,7 @@ class ArraySolver:
         nlp = pounce.Problem(
             len(x), len(p.duals) - 1, functions, p.low, p.high, p.row_low[1:], p.row_high[1:]
         )
-        for option in (ALWAYS | options).items():
+        for option in (ALWAYS | self.scaling | options).items():
             nlp.add_option(*option)
         seeds = {}
         if "warm_start_init_point" in options:

@@ -6,8 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..problem import Problem, Solution
+from ..verification import TOLERANCE
 from .terms import Program
 
+BOUND_RELAXATION = 1e-8  # by which the solvers pass a limit, unless told otherwise
 STATIONARY = "the solver found a stationary point, but could not confirm that none nearby is better"
 SETTLED = (
     "the solver only crept along a flat valley, so it was stopped once the objective had settled: "
@@ -34,6 +36,17 @@ class AcModel(ABC):
         self.qg = variables(start.generation.imag, *net.limits("q"))
         (self.surplus,) = variables(0.0, 0.0, 0.0)
         self.minimise_cost()
+
+    @property
+    def scaling(self) -> dict[str, float]:
+        """Solver options for a grid far smaller than its base, on which the defaults are coarse."""
+        if (scale := self.problem.power_scale) >= 1:
+            return {}
+        return {
+            "obj_scaling_factor": 1 / scale,
+            "bound_relax_factor": BOUND_RELAXATION * scale,
+            "constr_viol_tol": TOLERANCE / 2 * scale,  # P and Q may both be off
+        }
 
     def angles(self, start: np.ndarray, reference: np.ndarray, fixed: np.ndarray) -> np.ndarray:
         play = np.where(np.isin(np.arange(len(start)), reference), 0, np.inf)

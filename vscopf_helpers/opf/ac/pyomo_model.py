@@ -77,7 +77,7 @@ class PyomoModel(AcModel):
         self._add_stressed_points()
         warm = [nlp.WARM] if self.solved else []
         for options in warm + nlp.COLD:
-            status = nlp.run(self.m, self.problem.solver, options)
+            status = nlp.run(self.m, self.problem.solver, self.scaling | options)
             if status == "optimal":
                 self.solved = True
                 return self._read_back(STATIONARY if options is nlp.LAST_RESORT else "")
