@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import progress
 from ...errors import InputError
-from .certificate import Boxes, shortfall
+from .certificate import Boxes, Gap, shortfall
 
 ACCURACY = 5e-7  # relative, in the objective
 GAP_SHARE = 0.06  # of that, for the duality gap
@@ -33,10 +33,10 @@ STATUS = {
 
 def run(
     problem: cp.Problem, name: str | None, accuracy: float = ACCURACY, boxes: Boxes | None = None
-) -> tuple[str, float | None]:
+) -> tuple[str, Gap | None]:
     """Solve, and return the status. Solvers other than Clarabel and SCS keep their own accuracy.
 
-    With `boxes` on the variables, also how far below the value a certain bound lies. An inexact
+    With `boxes` on the variables, also how far below the value a bound lies. An inexact
     solve that has such a bound within `USEFUL` counts as optimal.
     """
     name = (name or "CLARABEL").upper()
@@ -72,7 +72,7 @@ def run(
         and np.isfinite(problem.value)
     ):
         gap = shortfall(data, np.array(raw.x), np.array(raw.z), boxes)
-        if gap <= USEFUL * max(abs(problem.value), 1):
+        if gap.size <= USEFUL * max(abs(problem.value), 1):
             return "optimal", gap
     if status == "optimal" and name in known and _objective_error(data, raw) > accuracy:
         return "inaccurate", None

@@ -15,11 +15,11 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ..problem import Problem, Solution
+from ..verification import violation
 from .socp import HEADROOMS, Relaxation, SocpModel
 
 LEAST_DROP = 0.05  # the scale of a voltage difference between buses that are not neighbours
 RANK_ONE = 1e-6  # the second eigenvalue, as a share of the first
-EXACT = 1e-3  # p.u. of power mismatch at the recovered voltages
 
 
 def cliques(size: int, edges: list[tuple[int, int]]) -> list[list[int]]:
@@ -108,12 +108,25 @@ class SemidefiniteRelaxation(Relaxation):
 
 
 class SdpModel(SocpModel):
-    relaxation, certifies = SemidefiniteRelaxation, True
+    """The SDP with the stability rows gathered so far. It tells whether it solved the AC OPF."""
+
+    relaxation = SemidefiniteRelaxation
+    certifies = True
 
     def read(self, r: Relaxation, rows: Any, surplus: Any) -> Solution:
-        solution, net = super().read(r, rows, surplus), self.problem.net
-        mismatch = abs(net.scheduled(solution.generation) - net.injection(solution.V)).max()
+        solution = super().read(r, rows, surplus)
         assert isinstance(r, SemidefiniteRelaxation)
-        return replace(
-            solution, rank_one=bool(mismatch < EXACT and r.second_eigenvalue() < RANK_ONE)
-        )
+        rank_one = r.second_eigenvalue() < RANK_ONE and self._passes_ac_check(solution)
+        return replace(solution, rank_one=bool(rank_one))
+
+    def _passes_ac_check(self, solution: Solution) -> bool:
+        """Rank is not enough: it ignores the pairs' cones, and limits that were relaxed."""
+        problem = self.problem
+        if not self.rows:
+            return not violation(problem, solution)
+        if problem.rows == "sparse":
+            # These rows are not the C-index. They are the AC model's, but for dispatchable loads.
+            return not problem.flexible.any() and not violation(problem, solution)
+        threshold = np.full(problem.index.size, -np.inf)
+        threshold[self.rows] = self.threshold + solution.surplus
+        return not violation(problem, solution, threshold)

@@ -12,20 +12,25 @@ from ...errors import InputError
 from ..problem import Problem, Solution
 from . import conic
 from .angles import recover_angles
-from .certificate import Boxes
+from .certificate import Boxes, Gap
 from .lifting import Lifting
 
 # Scalings of the same problem, tried in turn until one solves cleanly.
 HEADROOMS = (0.3, 1.0, 0.1, 0.6, 5.0, 0.02)
 LOWEST_THRESHOLD = 1e3  # below minus this, no C-index is of interest
 ALLOWANCE = 1e-7  # AC solutions balance only to a tolerance, and can be so much cheaper
-LOOSE = 1e-4
+LOOSE = 1e-4  # the share of the cost by which a bound may be too cautious without a warning
+UNCERTIFIED = (
+    "the bound is not certified, since some variables have no limits: it holds unless the optimum "
+    "lies far from the solver's answer"
+)
 
 
 class Relaxation:
     """The relaxed OPF: its variables and `constraints`, in per unit and in `net`'s order.
 
-    `c_ii` is |V_i|^2 for each bus; `c` + j`s` is conj(V_from) V_to for each branch.
+    `c_ii` is |V_i|^2 for each bus; `c` + j`s` is conj(V_from) V_to for each branch. The solver
+    sees powers in units of `scale`, so that the case's base does not decide its accuracy.
     """
 
     def __init__(self, problem: Problem, headroom: float = HEADROOMS[0]) -> None:
@@ -34,7 +39,9 @@ class Relaxation:
         self.c_ii = x.c_ii
         self.c, self.s = x.product(x.V_to, x.V_from)
         self.flows = x.product(x.V_from, x.I_from), x.product(x.V_to, x.I_to)
-        self.pg, self.qg = (cp.Variable(len(self.net.generators)) for _ in range(2))
+        self.scale = problem.power_scale
+        self._outputs = {quantity: cp.Variable(len(self.net.generators)) for quantity in "pq"}
+        self.pg, self.qg = (self.scale * output for output in self._outputs.values())
         self.balance, self.cone = self._power_balance(), x.cone()
         self.constraints = [*self.balance, x.far_end(), self.cone]
         self.constraints += self._limits() + self._line_limits()
@@ -46,15 +53,20 @@ class Relaxation:
         self.vmax = vmax = net.buses.vmax.to_numpy(float)
         self.boxes: Boxes = {self.c_ii.id: (net.buses.vmin.clip(lower=0) ** 2, vmax**2)}
         self.box_flows((x.P, x.Q, x.L), x.near, x.far, net.tap[x.lead], x.drop)
-        most = (vmax * (abs(net.Y) @ vmax) + abs(net.load - net.held))[net.generator_bus]
-        for quantity, output in (("p", self.pg), ("q", self.qg)):
-            low, high = net.limits(quantity)
-            size = np.maximum(abs(low), abs(high))
-            # An unlimited unit is bounded by its bus's balance, if it is the only one there.
-            others = net.at_buses(np.where(np.isinf(size), 0, size))[net.generator_bus]
-            alone = net.at_buses(1.0 * np.isinf(size))[net.generator_bus] <= 1
-            reach = np.where(alone, most + others, np.inf)
-            self.boxes[output.id] = np.maximum(low, -reach), np.minimum(high, reach)
+        self.most_injected = vmax * (abs(net.Y) @ vmax)
+        for quantity, output in self._outputs.items():
+            low, high = self._output_range(quantity)
+            self.boxes[output.id] = low / self.scale, high / self.scale
+
+    def _output_range(self, quantity: str) -> tuple[np.ndarray, np.ndarray]:
+        """Each unit's limits, or what its bus's balance and the other units there leave it."""
+        net = self.net
+        low, high = net.limits(quantity)
+        most = (self.most_injected + abs(net.load - net.held))[net.generator_bus]
+        at_bus = net.incidence(net.generator_bus)
+        others = at_bus.T @ at_bus - sp.eye_array(len(low))
+        others.eliminate_zeros()
+        return np.maximum(low, -most - others @ high), np.minimum(high, most - others @ low)
 
     def box_flows(
         self, variables: tuple, near: np.ndarray, far: np.ndarray, tap: Any, drop: Any
@@ -65,7 +77,7 @@ class Relaxation:
 
     def cost(self) -> cp.Expression:
         """In $/h."""
-        return self._cost("p", self.pg) + self._cost("q", self.qg)
+        return self._cost("p") + self._cost("q")
 
     def _power_balance(self) -> list[cp.Constraint]:
         """Generation, less what shunts and branches take, meets the load."""
@@ -74,16 +86,20 @@ class Relaxation:
         P = cp.multiply(net.shunt.real, self.c_ii) + F @ p_from + T @ p_to
         Q = cp.multiply(-net.shunt.imag, self.c_ii) + F @ q_from + T @ q_to
         load = net.load - net.held
-        return [P + load.real == G @ self.pg, Q + load.imag == G @ self.qg]
+        return [
+            (P + load.real) / self.scale == G @ self._outputs["p"],
+            (Q + load.imag) / self.scale == G @ self._outputs["q"],
+        ]
 
     def _limits(self) -> list[cp.Constraint]:
         net, ratios = self.net, self.problem.power_factors
         vmin, vmax = net.buses.vmin.clip(lower=0).to_numpy(), net.buses.vmax.to_numpy()
+        p, q = self._outputs.values()
         return [
             *within(self.c_ii, vmin**2, vmax**2),
-            *within(self.pg, *net.limits("p")),
-            *within(self.qg, *net.limits("q")),
-            *(self.qg[g] == ratio * self.pg[g] for g, ratio in ratios.items() if ratio),
+            *within(p, *np.divide(net.limits("p"), self.scale)),
+            *within(q, *np.divide(net.limits("q"), self.scale)),
+            *(q[g] == ratio * p[g] for g, ratio in ratios.items() if ratio),
         ]
 
     def _line_limits(self) -> list[cp.Constraint]:
@@ -97,7 +113,8 @@ class Relaxation:
                     cp.SOC(np.ones(len(rated)), cp.vstack([p[rated] / rating, q[rated] / rating]))
                 )
             if "real" in kinds:
-                limits += within(p, -self.net.rating, self.net.rating)
+                most = self.net.rating / self.scale
+                limits += within(p / self.scale, -most, most)
             if "current" in kinds and rated.size:
                 limits.append(x.product(current, current)[0][rated] / rating**2 <= 1)
         low, high = self.net.angle_limits
@@ -108,9 +125,9 @@ class Relaxation:
                 limits.append(side * sine <= 0)
         return limits
 
-    def _cost(self, quantity: str, output: cp.Variable) -> cp.Expression:
-        cost, price = self.problem.costs[quantity], self.problem.price
-        c = cost.coefficients
+    def _cost(self, quantity: str) -> cp.Expression:
+        cost, output = self.problem.costs[quantity], self._outputs[quantity]
+        c = cost.coefficients * self.scale ** np.arange(cost.coefficients.shape[1])
         for faulty, what in ((c[:, 3:].any(axis=1), "of degree above 2"), (c[:, 2] < 0, "concave")):
             if faulty.any():
                 raise InputError(
@@ -122,14 +139,20 @@ class Relaxation:
         if c[:, 2].any():
             total += c[:, 2] @ cp.square(output)
         for g, (slopes, intercepts) in cost.lines.items():
-            level, lines = cp.Variable(), np.c_[slopes, intercepts] / price
-            self.constraints.append(level >= lines[:, 0] * output[g] + lines[:, 1])
-            most = np.nan_to_num(
-                abs(lines) @ [max(abs(end[g]) for end in self.boxes[output.id]), 1], nan=np.inf
-            )
-            self.boxes[level.id] = -most.max(), most.max()  # an optimum leaves it on a line
-            total += price * level
+            total += self._highest_line(output, g, slopes * self.scale, intercepts)
         return total
+
+    def _highest_line(
+        self, output: cp.Variable, g: int, slopes: np.ndarray, intercepts: np.ndarray
+    ) -> cp.Expression:
+        """A piecewise-linear cost, as a variable that lies above each of its lines."""
+        level, unit = cp.Variable(), self.problem.price * self.scale
+        self.constraints.append(level >= slopes / unit * output[g] + intercepts / unit)
+        reach = max(abs(end[g]) for end in self.boxes[output.id])
+        rise = abs(slopes).max() * reach if slopes.any() else 0
+        most = (rise + abs(intercepts).max()) / unit
+        self.boxes[level.id] = -most, most  # an optimum leaves it on a line
+        return unit * level
 
     def add_stability(
         self, rows: np.ndarray, A: sp.csr_array, threshold: cp.Expression | np.ndarray
@@ -165,7 +188,10 @@ class Relaxation:
         net = self.net
         G, fixed = net.incidence(net.generator_bus)[buses], (net.held - net.load)[buses]
         power = cp.vstack([G @ self.pg + fixed.real, G @ self.qg + fixed.imag])
-        return cp.norm(power, axis=0) / net.buses.vmax.to_numpy()[buses]
+        size = cp.Variable(len(buses))
+        self.constraints.append(cp.SOC(size, power / self.scale))
+        self.boxes[size.id] = 0, self.most_injected[buses] / self.scale  # an optimum needs no more
+        return cp.multiply(self.scale / self.vmax[buses], size)
 
 
 class SocpModel:
@@ -198,8 +224,8 @@ class SocpModel:
     def _solve(self, r: Relaxation) -> Solution:
         problem, rows = self.problem, None
         surplus = cp.Variable() if self.maximise_surplus else cp.Constant(0)
-        weight = max(problem.demand, 1)
-        objective = -weight * surplus if self.maximise_surplus else r.cost() / problem.price
+        unit = self._objective_unit
+        objective = (surplus if self.maximise_surplus else r.cost()) / unit
         if self.rows:
             rows = r.add_stability(np.array(self.rows), self.A, self.threshold + surplus)
         if problem.extend:
@@ -211,18 +237,21 @@ class SocpModel:
         if status != "optimal":
             return Solution(status)
         solution = self.read(r, rows, float(surplus.value))
-        if gap is None:
-            return solution
-        bound = program.value - gap - ALLOWANCE * abs(program.value)
-        share = gap / max(abs(program.value), 1)
-        note = f"the solver stopped short: the bound is valid, but may be {share:.0e} too cautious"
-        scale = -1 / weight if self.maximise_surplus else problem.price
-        return replace(solution, bound=float(scale * bound), note=note if share > LOOSE else "")
+        return solution if gap is None else _with_bound(solution, program.value, gap, unit)
+
+    @property
+    def _objective_unit(self) -> float:
+        """The surplus, or the cost in $/h, that the solver sees as 1."""
+        problem = self.problem
+        if self.maximise_surplus:
+            return -1 / max(problem.demand / problem.power_scale, 1)
+        return problem.price * problem.power_scale
 
     def read(self, r: Relaxation, rows: Any, surplus: Any) -> Solution:
         problem, row_prices = self.problem, {}
         if self.rows:
-            row_prices = dict(zip(self.rows, problem.price * rows.dual_value, strict=True))
+            prices = problem.price * r.scale * rows.dual_value
+            row_prices = dict(zip(self.rows, prices, strict=True))
         edges, ((p_from, q_from), (p_to, q_to)) = r.lifting.lead, r.flows
         return Solution(
             "optimal",
@@ -234,6 +263,22 @@ class SocpModel:
             row_prices,
             (p_from.value + 1j * q_from.value, p_to.value + 1j * q_to.value),
         )
+
+
+def _with_bound(solution: Solution, value: float, gap: Gap, unit: float) -> Solution:
+    """The solution with the bound that lies `gap` below the objective's `value`."""
+    bound = value - gap.size - ALLOWANCE * abs(value)
+    share = gap.size / max(abs(float(value)), 1)
+    notes = [] if gap.certified else [UNCERTIFIED]
+    if share > LOOSE:
+        notes.append(f"the solver stopped short: the bound may be {share:.0e} too cautious")
+    return replace(
+        solution,
+        bound=float(unit * bound),
+        certified=gap.certified,
+        rank_one=solution.rank_one and share <= LOOSE,  # or its voltages do not attain the bound
+        note="; ".join(notes),
+    )
 
 
 def within(x: cp.Expression, low: np.ndarray, high: np.ndarray) -> list[cp.Constraint]:
