@@ -69,7 +69,7 @@ def tightened(case: Case, threshold: float, rounds: int, pairs: int) -> dict[str
     def least(objective: Any, *more: cp.Constraint) -> float:
         program = cp.Problem(cp.Minimize(objective), [*r.constraints, *more])
         gap = conic.run(program, None, boxes=r.boxes)[1]
-        return np.nan if gap is None else program.value - gap
+        return program.value - gap.size if gap and gap.certified else np.nan
 
     gaps, c_ii = [100 * (1 - least(cost) / limit)], r.c_ii[x.near]
     while len(gaps) <= rounds and gaps[-1] > CLOSED:
