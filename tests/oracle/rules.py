@@ -180,7 +180,8 @@ class Growth:
 
     @property
     def source_is_idle(self):
-        return self.study.names_source and self.source @ self.p <= IDLE * self.grid.base_mva
+        output = abs(self.source @ self.p)
+        return self.study.names_source and output <= IDLE * self.grid.base_mva
 
     @property
     def exhausted_at(self):
