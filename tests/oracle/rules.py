@@ -243,7 +243,7 @@ def margins(case, study, outages=()):
     intact = intact_grid(case, study.q_limits)
     if intact is None:
         return [Margin("no_solution")]
-    if Growth(intact, study).source_is_idle and not study.p_limits:
-        return [Margin("refused", reason="the source has no output")]
+    if Growth(intact, study).exhausted_at == 0 and not study.p_limits:
+        return [Margin("refused", reason="the source has no output and no capacity")]
     grids = [intact, *(after_outage(intact, outage, study) for outage in outages)]
     return [Margin("no_solution") if grid is None else margin_of(grid, study) for grid in grids]

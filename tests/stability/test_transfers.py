@@ -121,3 +121,15 @@ def test_a_regulated_bus_has_a_reactive_margin_only_with_limits():
 def test_bad_studies(options, cause):
     with pytest.raises(vh.InputError, match=cause):
         vh.assess("case9", **options)
+
+
+def test_a_lone_bus_runs_out_of_capacity_and_never_collapses():
+    case = grid([bus(1, 3, 100), bus(2, 1, 10)], [unit(1, p=(0, 150))], [line(1, 2, r=0)])
+    limited, free = (vh.assess(case, outages=[1], p_limits=p).outages for p in (True, False))
+    assert (limited.status.item(), limited.margin_mw.item()) == ("source_exhausted", close(50))
+    assert free.status.item() == "no_load_growth"
+
+
+def test_a_source_without_capacity_has_no_margin():
+    found = vh.assess("case24_ieee_rts", source_buses=[14], p_limits=True)
+    assert (found.collapse, found.margin_mw) == ("source_exhausted", 0)

@@ -58,7 +58,9 @@ class Direction:
         """Those in which load grows, and no unit of a named source produces power or could."""
         if not self.study.has_source:
             return []
-        able = self.is_source & ((abs(self.output) > IDLE) | (self.net.generators.pmax > 0))
+        able = self.is_source
+        if not self.study.p_limits:  # with them, a unit without capacity is merely exhausted
+            able = able & ((abs(self.output) > IDLE) | (self.net.generators.pmax > 0))
         return np.setdiff1d(np.flatnonzero(self.demand), self.net.generator_island[able]).tolist()
 
     def check(self) -> None:
@@ -106,6 +108,8 @@ class Direction:
         """What each unit adds to this island for one unit of loading."""
         net = self.net
         output = np.where(net.generator_island == island, self.output, 0.0)
+        if self.study.p_limits:  # the demand is negative, and no unit that consumes may rise
+            return self.demand[island] * next_shares(output, room=output - IDLE)
         if not self.study.has_source:
             return self.load_share[island] * output
         if abs(output.sum()) > IDLE:

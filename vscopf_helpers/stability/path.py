@@ -43,6 +43,8 @@ class Path:
         is factorised.
         """
         equations, z = self.equations, guess.copy()
+        if not equations.free.size:  # a lone reference bus balances at any loading
+            return Point(z, unit(len(z), -1) * scale(z))
         free, across, previous = equations.free, normal[equations.free], np.inf
         for _ in range(12):
             mismatch = equations.pick(self.S + self.stretch.at(z[-1]) - equations.power(z[:-1]))
