@@ -144,3 +144,44 @@ def test_an_idle_source_supplies_by_pmax_and_says_so():
     case.generators.loc[[4, 5], "pg"] = 1e-3
     assert found.margin_mw == pytest.approx(vh.assess(case, source_buses=[6, 8]).margin_mw, 1e-4)
     assert any("produces nothing" in warning for warning in found.warnings)
+
+
+def test_a_dc_line_stops_with_either_of_its_terminals():
+    import pandapower as pp
+    import pandapower.networks
+
+    net = pandapower.networks.case9()
+    station = pp.create_bus(net, 345)
+    feed = pp.create_line_from_parameters(net, 3, station, 1, 1, 20, 0, 5)
+    pp.create_dcline(net, station, 4, 80, 0, 0, 1.0, 1.0)
+    found = vh.assess(net, outages=[feed + 1]).outages
+    net.bus.loc[station, "in_service"] = False
+    net.dcline["in_service"] = False
+    assert found.loading_margin.item() == pytest.approx(vh.assess(net).loading_margin)
+
+
+def test_a_sink_that_the_dispatch_curtails_has_no_margin():
+    units = [unit(1), unit(2, -50, p=(-50, 0), q=(-20, 0), qg=-20)]
+    costs = [[2, 0, 0, 2, 30, 0], [2, 0, 0, 2, 1, 0]]
+    case = grid([bus(1, 3), bus(2), bus(3, 1, 10)], units, [line(1, 2), line(1, 3)], costs)
+    assert vh.solve(case, margin_mw=5000, grow_buses=[2]).status != "optimal"
+    with pytest.raises(vh.InputError, match="no load grows"):
+        vh.solve(case, margin=2, grow_buses=[1])
+
+
+def test_a_blackout_is_named():
+    found = vh.assess(weak_second_line(), outages="generators", required_margin=1)
+    assert found.met is False and "105.0 MW (100 % of the load)" in found.verdict
+
+
+def test_the_weakest_buses_are_the_nets_own():
+    import pandapower.networks
+
+    net = pandapower.networks.create_cigre_network_mv()
+    table = vh.assess(net, reactive_margins="weakest").reactive_margins
+    assert table.bus.isin(net.bus.index).all() and (table.margin_mvar > 0).sum() == 5
+
+
+def test_pyomo_prints_nothing_before_the_json(capfd):
+    main(["solve", "case9", "--margin", "3.5", "--solver", "pounce", "--json"])
+    assert json.loads(capfd.readouterr().out)["status"] == "infeasible"

@@ -164,7 +164,8 @@ def _target(
             raise InputError(
                 f"a margin is a load multiplier from 1 up (1.2 is 20 % more), not {margin!r}"
             )
-        if not (direction.has_sink or net.is_load.any()):
+        sink = net.members.index[direction.sink_weight != 0]
+        if not (direction.has_sink or net.generators.bus[net.is_load].isin(sink).any()):
             raise InputError("no load grows in this direction, so there is no margin")
         return float(margin), None
     if margin is not None or not (isinstance(margin_mw, Real) and 0 <= float(margin_mw) < math.inf):

@@ -25,7 +25,9 @@ FEW_EVENTS = 2  # up to so many in a step are located, at about the cost of leap
 MANY_EVENTS = 6  # with more in a step, a shorter step is quicker than locating the first
 MAX_POINTS = 5000
 POINTS_PER_BUS = 4  # so many more, if every event or corner is a point
+# A curve has no end if it passes both of these. The loading alone says little of a tiny sink.
 MAX_LOADING = 1e6
+MAX_POWER = 1e4  # p.u., added at some bus
 SAME_LOADING = 1e-9
 WITH_MARGIN = ("nose", "limit_induced", "source_exhausted")
 
@@ -144,7 +146,8 @@ class _Follower:
             return "source_exhausted"
         if not progress.seconds_left():
             return "time_limit"
-        if self.last.loading > MAX_LOADING:
+        added = self.curve.path.stretch.at(self.last.loading)
+        if self.last.loading > MAX_LOADING and abs(added).max() > MAX_POWER:
             return "no_collapse"
         return None
 

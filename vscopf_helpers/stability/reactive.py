@@ -36,10 +36,13 @@ def chosen_buses(net: Network, buses: Any) -> list[int] | None:
 
 
 def weakest_buses(flow: PowerFlow) -> list[int]:
-    """The load buses with the least C-index."""
+    """The load buses with the least C-index, without those that converting a net has added."""
     net = flow.net
-    rows, _ = CIndex(net).weakest(abs(flow.V), WEAKEST)
-    return net.buses.index[net.load_buses[rows]].tolist()
+    numbers = net.buses.index[net.load_buses]
+    own = net.case.own_buses
+    is_added = ~numbers.isin(numbers if own is None else own)
+    rows, _ = CIndex(net).weakest(abs(flow.V), WEAKEST, threshold=np.where(is_added, -np.inf, 0))
+    return numbers[rows].tolist()
 
 
 def qv_trace(flow: PowerFlow, bus: int, q_limits: bool) -> Trace:

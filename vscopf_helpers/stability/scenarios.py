@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, NotSolvedError
-from ..grid.case import ISOLATED, REFERENCE
+from ..grid.case import ISOLATED, REFERENCE, of_kind
 from ..grid.network import Network, islands
 from ..grid.outage import Outage
 from .growth import IDLE, next_shares, share_out
@@ -55,7 +55,7 @@ def cut_off(net: Network, outage: Outage) -> np.ndarray:
     from_end, to_end = net.member_ends
     closed = ~(net.branches.index.isin(outage.branches) | named[from_end] | named[to_end])
     part = islands(len(members), from_end[closed], to_end[closed])
-    if part.max() == net.island.max():
+    if part.max() == net.island.max() and not outage.generators:
         return named
 
     running = ~net.generators.index.isin(outage.generators) & ~net.is_load
@@ -65,9 +65,10 @@ def cut_off(net: Network, outage: Outage) -> np.ndarray:
     size = np.bincount(part)
     island = net.island[net.position(members.index)]
     lost = np.ones(len(members), bool)
-    for own in np.unique(island[~named]):
-        parts = np.unique(part[(island == own) & ~named])
-        studied = max(parts[::-1], key=lambda k: (is_supplied[k], gross_load[k], size[k]))
+    can_be_studied = is_supplied[part] & ~named
+    for own in np.unique(island[can_be_studied]):
+        parts = np.unique(part[(island == own) & can_be_studied])
+        studied = max(parts[::-1], key=lambda k: (gross_load[k], size[k]))
         lost[part == studied] = False
     return lost
 
@@ -101,7 +102,7 @@ def after(net: Network, outage: Outage, study: Study) -> Network:
     """What remains of `net`, with the imbalance scheduled.
 
     Raises:
-        NotSolvedError: if load is left without any generator.
+        NotSolvedError: if no generator is left.
     """
     left = _remains(net, outage)
     P = left.generation.real.copy()
@@ -163,6 +164,8 @@ def _shared(net: Network, units: np.ndarray, missing: float, p_limits: bool) -> 
 
 def _remains(net: Network, outage: Outage) -> Network:
     lost = cut_off(net, outage)
+    if lost.all():
+        raise NotSolvedError(f"{outage} leaves no generator")
     buses = net.case.buses.astype({"pd": float, "qd": float})
     buses.loc[net.members.index[lost], "type"] = ISOLATED
     for bus, mva in outage.load_changes:
@@ -178,14 +181,20 @@ def _remains(net: Network, outage: Outage) -> Network:
     case = replace(net.case, buses=buses, generators=units, branches=branches)
     try:
         return Network(case, valid=True)
-    except InputError as error:
+    except InputError as error:  # all that was left to supply an island was a DC line's terminal
         raise NotSolvedError(str(error)) from None
 
 
 def _tripped(net: Network, outage: Outage, lost: np.ndarray) -> np.ndarray:
     units = net.generators
     cut = units.bus.isin(net.members.index[lost]).to_numpy()
-    return units.index.isin(outage.generators) | cut
+    tripped = units.index.isin(outage.generators) | cut
+    # A pandapower DC line is two units, and neither works without the other.
+    is_terminal = of_kind(units, "dcline")
+    if is_terminal.any():
+        broken = units.element_index[tripped & is_terminal]
+        tripped |= is_terminal & units.element_index.isin(broken).to_numpy()
+    return tripped
 
 
 def _gross_load(net: Network) -> np.ndarray:

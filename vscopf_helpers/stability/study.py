@@ -50,6 +50,8 @@ class Study:
         """Refuse what the intact grid does not have. An outage may take any of it away."""
         _check_places(net, "loading direction", self.grow_buses, self.grow_areas)
         _check_places(net, "source", self.source_buses, self.source_areas)
+        if self.p_limits and (self.source_weights(net) < 0).any():
+            raise InputError("with p_limits, a weight of the source cannot be negative")
 
 
 def _check_places(net: Network, role: str, buses: Weights, areas: Weights) -> None:

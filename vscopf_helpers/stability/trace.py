@@ -46,7 +46,10 @@ class Trace:
 
     @property
     def message(self) -> str:
-        if (curve := self.curve).margin is None:
+        curve = self.curve
+        if curve.stop == "no_load_growth" and self.growth.mw > 0:
+            return "the added load is supplied at its own bus, so the grid never collapses"
+        if curve.margin is None:
             beyond = f", which lies beyond {curve.loading[-1]:.4f}" * (curve.stop == "time_limit")
             return NO_MARGIN[curve.stop] + beyond
         if curve.stop == "source_exhausted":

@@ -61,15 +61,18 @@ def judge(
     status = scenarios.status
     is_endless = status.isin(ENDLESS) & load_grows
     is_open = scenarios.loading_margin.isna() & ~is_endless & (status != "no_solution")
+    has_no_room = (status == "source_exhausted") & (scenarios.margin_mw == 0)
     details = [
         _least_margin(scenarios, by="margin_mw" if required.margin is None else "loading_margin"),
         _named("No power flow solution was found for", scenarios[status == "no_solution"]),
         _named("The whole sink is lost with", scenarios[status == "sink_lost"]),
+        _named("The source has no room at all for", scenarios[has_no_room]),
+        _named("The growth never strains the grid for", scenarios[is_endless]),
         _named("No margin was found for", scenarios[is_open & ~status.isin(UNSTUDIED)]),
         _named("The time limit cut off", scenarios[status == "time_limit"]),
         _named("Not studied, as unreadable:", scenarios[status == "not_studied"]),
         _named("Not studied, as they split the grid:", scenarios[status == "islanding"]),
-        _lost_load(scenarios, load_mw),
+        _lost_load(scenarios[~status.isin(UNSTUDIED)], load_mw),
     ]
 
     is_short = status == "no_solution"

@@ -60,6 +60,8 @@ class MarginSearch:
         trials = [start.judged(goal, goal.outages)]
         for _ in range(MAX_ROUNDS + len(goal.outages)):
             last = trials[-1]
+            if not progress.seconds_left():
+                break
             if self._revise(last):
                 solution = self._propose(last)
                 if solution.status != "optimal":

@@ -44,7 +44,8 @@ class PyomoModel(AcModel):
         super().aim(cost_weight, surplus_weight, low, high)
         m = self.m
         m.objective.expr = cost_weight * m.cost / self.problem.price - surplus_weight * m.surplus
-        m.surplus.value, m.surplus.bounds = float(self.program.x[self.surplus]), (low, high)
+        m.surplus.bounds = low, high  # first, or Pyomo prints a warning on the value
+        m.surplus.value = float(self.program.x[self.surplus])
         m.surplus.fixed = low == high
 
     def start_from(self, point: Solution) -> None:
@@ -90,7 +91,8 @@ class PyomoModel(AcModel):
         m, p, x = self.m, self.program, self.x
         for k in range(len(x), len(p.x)):
             x.append(variable := m.two_point_variables.add())
-            variable.value, variable.bounds = float(p.x[k]), (float(p.low[k]), float(p.high[k]))
+            variable.value = float(p.x[k])  # first, as a start may lie outside the bounds
+            variable.bounds = float(p.low[k]), float(p.high[k])
         sums: dict[int, list[Any]] = {k: [] for k in range(len(m.two_point_rows) + 1, len(p.duals))}
         for terms in p.terms if sums else ():
             for row, c, a, b, i, j in zip(*(part.tolist() for part in terms), strict=True):

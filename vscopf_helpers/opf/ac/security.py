@@ -76,6 +76,8 @@ class Security:
     def _give_up_hopeless(self) -> None:
         """Those that would stall the model: without a base case, or with nothing that can grow."""
         for outage in self.goal.outages:
+            if not progress.seconds_left():
+                return
             margin = self.plain.margins[outage]
             if margin <= 1 and margin < self.goal.target and not self._can_be_met(outage):
                 self.given_up.append(outage)
@@ -98,6 +100,8 @@ class Security:
 
     def _can_be_met(self, scenario: Scenario) -> bool:
         """Whether some dispatch meets the target in this scenario and in the intact grid."""
+        if not progress.seconds_left():
+            return False
         if scenario and self._leaves_nothing_to_dispatch(scenario):
             return False
         if scenario not in self._met_alone:

@@ -43,7 +43,8 @@ class Goal:
         """A margin on the target's scale; 0 where there is none."""
         if found.margin:
             return 1 + (found.margin - 1) * self.ratio(found.mw)
-        return np.inf if found.status in ENDLESS else 0.0
+        # A sink without load never collapses either, but that is no margin.
+        return np.inf if found.status in ENDLESS and found.mw > 0 else 0.0
 
 
 @dataclass(frozen=True)
