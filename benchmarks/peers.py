@@ -18,11 +18,11 @@ import numpy as np
 import scipy.sparse as sp
 
 import vscopf_helpers as vh
+from vscopf_helpers.dispatch.solve import pose
 from vscopf_helpers.errors import optional_import
-from vscopf_helpers.grid.formats.to_pandapower import to_pandapower
-from vscopf_helpers.grid.library import find_case
+from vscopf_helpers.formats.library import find_case
+from vscopf_helpers.formats.pandapower.writing import to_pandapower
 from vscopf_helpers.grid.network import Network
-from vscopf_helpers.opf.solving import pose
 
 Contender = Callable[[], tuple[float, Any]]
 HAS_OCTAVE = bool(shutil.which("octave"))

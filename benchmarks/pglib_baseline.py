@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 import vscopf_helpers as vh
-from vscopf_helpers.grid.library import find_case
+from vscopf_helpers.formats.library import find_case
 from vscopf_helpers.parallel import completed
 
 TOLERANCE = 1e-4

@@ -11,13 +11,13 @@ import peers
 from peers import Contender, timed
 
 import vscopf_helpers as vh
+from vscopf_helpers.assessment.contingencies import ContingencyAnalysis
 from vscopf_helpers.files import csv_text, write_atomically
+from vscopf_helpers.formats.lists.argument import parse_outages
 from vscopf_helpers.grid.network import Network
 from vscopf_helpers.locations import home
 from vscopf_helpers.report.tables import Table
-from vscopf_helpers.stability.contingencies import parse_outages
 from vscopf_helpers.stability.continuation import continuation
-from vscopf_helpers.stability.outages import Screening
 from vscopf_helpers.stability.power_flow import power_flow
 from vscopf_helpers.stability.scenarios import is_skipped
 from vscopf_helpers.stability.study import Study
@@ -126,10 +126,10 @@ def outages() -> Rows:
     net = Network(vh.load_case("case300"))
     listed = [outage for outage in parse_outages(net, True)[0] if not is_skipped(net, outage)]
     for name, q_limits in (("All outages", False), ("All outages, Q limits", True)):
-        screening = Screening(net, Study(q_limits))
-        ways = {name: screening.finding, "cold continuations": screening.from_scratch}
+        analysis = ContingencyAnalysis(net, Study(q_limits))
+        ways = {name: analysis.margin, "cold continuations": analysis.from_scratch}
         contenders = {
-            k: timed(lambda f=f: [f(o).margin or 0 for o in listed]) for k, f in ways.items()
+            k: timed(lambda f=f: [f(o).loading or 0 for o in listed]) for k, f in ways.items()
         }
         yield from race(net.case, contenders, [(*ways, 1e-4)])
 

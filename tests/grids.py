@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from vscopf_helpers.grid.formats.matpower import from_fields
+from vscopf_helpers.formats.matpower.reading import from_fields
 
 DATA = Path(__file__).parent / "data"
 

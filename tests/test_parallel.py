@@ -13,9 +13,9 @@ from distributed import Client, LocalCluster
 
 import vscopf_helpers as vh
 from vscopf_helpers import progress
+from vscopf_helpers.experiments.gains import against_plain_opf
 from vscopf_helpers.parallel import completed
 from vscopf_helpers.report.run import Run
-from vscopf_helpers.studies.gains import against_plain_opf
 
 CASES = ["case14", "case30", "case39", "case57"] * 3
 SETTINGS = [{"threshold": t} for t in ("auto", 0.6, 0.5) for _ in range(4)]

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import importlib
 import os
 import re
 import shlex
@@ -20,8 +21,10 @@ from vscopf_helpers.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = """errors files locations progress parallel display grid stability opf studies batch report
-    cli""".split()
+# Each imports only those before it.
+CORE = "moved statuses errors files locations progress parallel display grid stability opf".split()
+TOOLS = "formats assessment dispatch experiments batch report cli".split()
+LAYERS = CORE + TOOLS
 
 
 def blocks(page, language):
@@ -83,9 +86,19 @@ def test_imports_point_down_the_layers():
     assert upward == []
 
 
+def test_the_core_loads_no_format_report_or_command():
+    """What is really loaded, in a fresh interpreter, by every module of the core."""
+    core = [module for module in imports() if module[0] in ("grid", "stability", "opf")]
+    program = "".join(f"import vscopf_helpers.{'.'.join(module)}\n" for module in core)
+    program += "import sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True, cwd=ROOT).split()
+    rooms = {name.split(".")[1] for name in loaded if name.startswith("vscopf_helpers.")}
+    assert "opf" in rooms and rooms.isdisjoint(TOOLS)
+
+
 def test_no_modules_import_each_other():
     graph = imports()
-    assert ("grid", "case") in graph["grid", "formats", "matpower"]
+    assert ("grid", "case") in graph["formats", "matpower", "reading"]
     assert set(TopologicalSorter(graph).static_order()) >= set(graph)  # a cycle raises
 
 
@@ -94,13 +107,23 @@ def test_no_module_reads_anothers_private_fields():
         text = path.read_text(encoding="utf-8")
         owners = re.findall(r"(\w+)\._[a-z]", text)
         assert set(owners) <= {"self", "other"} | (
-            {"net"} if "pandapower" in path.name else set()
+            {"net"} if "pandapower" in path.parts else set()
         ), path
         assert "hasattr(" not in text, path
 
 
 def test_what_released_notebooks_import_is_still_there():
     exec((DATA / "released_imports.txt").read_text(encoding="utf-8"), {})
+
+
+def test_a_moved_module_is_the_same_under_both_names():
+    from vscopf_helpers.studies import gains as under_old_name
+
+    from vscopf_helpers.experiments import gains
+
+    assert under_old_name is gains is importlib.import_module("vscopf_helpers.studies.gains")
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("vscopf_helpers.studies.no_such_module")
 
 
 def test_a_missing_extra_names_its_install_command(monkeypatch):

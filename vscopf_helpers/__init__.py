@@ -7,15 +7,17 @@ a solver that they do not call.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .moved import forward_old_names
+
 if TYPE_CHECKING:
+    from .assessment.assess import assess
+    from .assessment.assessment import Assessment
+    from .dispatch.result import Result
+    from .dispatch.solve import max_threshold, solve
     from .errors import InputError, NotSolvedError
+    from .formats.loading import load_case
+    from .formats.writing import write_case
     from .grid.case import Case
-    from .grid.writing import write_case
-    from .opf.result import Result
-    from .opf.solving import max_threshold, solve
-    from .stability.assessing import assess
-    from .stability.assessment import Assessment
-    from .stability.base_case import load_case
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,15 +33,16 @@ __all__ = [
     "write_case",
 ]
 _MODULES = {
+    "assessment.assess": ["assess"],
+    "assessment.assessment": ["Assessment"],
+    "dispatch.result": ["Result"],
+    "dispatch.solve": ["max_threshold", "solve"],
     "errors": ["InputError", "NotSolvedError"],
+    "formats.loading": ["load_case"],
+    "formats.writing": ["write_case"],
     "grid.case": ["Case"],
-    "grid.writing": ["write_case"],
-    "opf.result": ["Result"],
-    "opf.solving": ["max_threshold", "solve"],
-    "stability.assessing": ["assess"],
-    "stability.assessment": ["Assessment"],
-    "stability.base_case": ["load_case"],
 }
+forward_old_names()
 
 
 def __getattr__(name: str) -> Any:

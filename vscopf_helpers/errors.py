@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
 
+from .statuses import Status
+
 
 class InputError(ValueError):
     """A file, a case or an argument is at fault; the message says where and why."""
@@ -12,7 +14,7 @@ class InputError(ValueError):
 class NotSolvedError(RuntimeError):
     """Numbers were asked of a computation that did not succeed."""
 
-    def __init__(self, message: str, status: str = "not_converged") -> None:
+    def __init__(self, message: str, status: Status = "not_converged") -> None:
         super().__init__(message)
         self.status = status
 

@@ -8,11 +8,11 @@ import pytest
 import vscopf_helpers as vh
 from vscopf_helpers.batch import cache, notebooks
 from vscopf_helpers.cli import main
-from vscopf_helpers.grid.library import case_files
+from vscopf_helpers.display.style import new_figure
+from vscopf_helpers.experiments import congested, gains, replication
+from vscopf_helpers.experiments.published import published
+from vscopf_helpers.formats.library import case_files
 from vscopf_helpers.report.run import Run, as_list, per_case
-from vscopf_helpers.report.style import new_figure
-from vscopf_helpers.studies import congested, gains, replication
-from vscopf_helpers.studies.published import published
 
 
 @pytest.fixture

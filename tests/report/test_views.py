@@ -4,9 +4,9 @@ from grids import bus, grid, line, two_bus, unit
 from matplotlib import pyplot
 
 import vscopf_helpers as vh
+from vscopf_helpers.display.style import new_figure, rendered
 from vscopf_helpers.report.explorer import Explorer
-from vscopf_helpers.report.page import stability_page
-from vscopf_helpers.report.style import new_figure, rendered
+from vscopf_helpers.report.sheet import stability_page
 
 
 def test_the_explorer_answers_every_choice_with_a_sentence():

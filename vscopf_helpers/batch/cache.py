@@ -22,7 +22,7 @@ def _digest(value: Any) -> str:
 @cache
 def code_version() -> str:
     """Changes with any line that computes, and with the version of any numerical library."""
-    layers = ("grid", "stability", "opf", "studies", "batch")
+    layers = "grid stability opf formats assessment dispatch experiments batch".split()
     sources = [path for layer in layers for path in sorted((PACKAGE / layer).rglob("*.py"))]
     texts = [path.read_text(encoding="utf-8") for path in sources]
     return _digest([texts, [version(name) for name in NUMERICAL_PACKAGES]])

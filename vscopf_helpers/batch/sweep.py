@@ -13,12 +13,12 @@ from ..grid.case import Case
 from ..parallel import completed
 from .cache import Cache
 
-Study = Callable[..., dict[str, Any]]
+Experiment = Callable[..., dict[str, Any]]
 Task = tuple[Case | InputError, dict[str, Any]]
 
 
 def sweep(
-    study: Study,
+    study: Experiment,
     tasks: Sequence[Task],
     cache: Cache | None = None,
     jobs: int = 1,
@@ -49,7 +49,7 @@ def sweep(
     return pd.DataFrame([rows[k] for k in range(len(tasks))] or {"status": [], "message": []})
 
 
-def _guarded(study: Study, case: Case, parameters: dict[str, Any]) -> dict[str, Any]:
+def _guarded(study: Experiment, case: Case, parameters: dict[str, Any]) -> dict[str, Any]:
     try:
         # The round trip makes a fresh result identical to a cached one.
         row = json.loads(json.dumps(study(case, **parameters)))

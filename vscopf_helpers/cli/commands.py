@@ -11,7 +11,7 @@ from typing import Any
 import vscopf_helpers as vh
 
 from ..errors import InputError, NotSolvedError
-from ..grid.library import bus_count, case_files
+from ..formats.library import bus_count, case_files
 
 Report = dict[str, Any]
 MEASURES = (
@@ -29,7 +29,7 @@ STUDY = """q_limits p_limits share_lost grow_areas grow_buses source_areas sourc
 
 
 def solve(arguments: Namespace) -> Report:
-    from ..opf.export import check_destination
+    from ..dispatch.export import check_destination
 
     case = vh.load_case(arguments.case)
     if arguments.out:
@@ -62,9 +62,9 @@ def solve(arguments: Namespace) -> Report:
 
 
 def assess(arguments: Namespace) -> Report:
-    from ..stability import reporting
+    from ..assessment import page
 
-    reporting.check_request(arguments.out or Path())
+    page.check_request(arguments.out or Path())
     case = vh.load_case(arguments.case)
     options = _pick(arguments, ("reactive_margins", "required_margin", "required_mw"))
     assessment = vh.assess(case, **options, **_study(arguments))

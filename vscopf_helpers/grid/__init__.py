@@ -1,1 +1,1 @@
-"""Cases: their tables, admittances, readers and writers."""
+"""A grid as data: its tables, its admittances, its costs and its outages."""

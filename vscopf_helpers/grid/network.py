@@ -261,6 +261,17 @@ class Network:
         vm[self.generator_bus[regulating]] = self.generators.vg.to_numpy()[regulating]
         return vm * np.exp(1j * np.radians(self.buses.va.to_numpy()))
 
+    @property
+    def stored_voltage(self) -> np.ndarray:
+        """The file's voltages, whatever the set points; a guess where it has none."""
+        vm = self.buses.vm.to_numpy(float)
+        return self.voltage * np.where(vm > 0, vm / abs(self.voltage), 1)
+
+    @property
+    def has_stored_angles(self) -> bool:
+        """Whether the file's state can be a solution, rather than a flat start."""
+        return self.buses.va[self.buses.vm > 0].nunique() > 1
+
     def limits(self, quantity: str) -> tuple[np.ndarray, np.ndarray]:
         """The generators' per-unit lower and upper limits on "p" or "q".
 

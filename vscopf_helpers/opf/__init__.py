@@ -1,1 +1,1 @@
-"""Optimal power flow with a stability constraint, in AC and SOCP form."""
+"""The formulations: the OPF with the C-index constraint, in AC form and relaxed."""

@@ -15,6 +15,7 @@ from ..grid.costs import Cost, read_costs
 from ..grid.network import Network
 from ..stability.c_index import CIndex
 from ..stability.power_flow import dc_angles
+from ..statuses import SolveStatus
 
 LINE_LIMITS = ("apparent", "real", "current")
 MODELS = ("ac", "socp", "sdp")
@@ -137,14 +138,17 @@ class Problem:
         p = np.clip(low + np.clip(share, 0, 1) * (high - low), *net.limits("p"))
         q = np.clip(np.clip(net.limits("q"), -1, 1).mean(axis=0), *net.limits("q"))
         va = dc_angles(net, net.scheduled(p).real)
-        return Solution("start", _smooth_magnitudes(net), va, p + 1j * q)
+        return Solution("not_converged", _smooth_magnitudes(net), va, p + 1j * q)
 
     @cached_property
     def starts(self) -> list["Solution"]:
         """That guess and the file's state, if it stores one; the better balanced first."""
         net = self.net
         stored = Solution(
-            "start", abs(net.voltage), np.radians(net.buses.va.to_numpy(float)), net.generation
+            "not_converged",
+            abs(net.voltage),
+            np.radians(net.buses.va.to_numpy(float)),
+            net.generation,
         )
         starts = [self.start, stored] if np.ptp(stored.va) else [self.start]
         return sorted(
@@ -162,7 +166,7 @@ class Solution:
     The SDP gives a `bound` on the cost or the surplus, `certified` if no variable is unbounded.
     """
 
-    status: str
+    status: SolveStatus
     vm: np.ndarray = field(default_factory=lambda: np.empty(0))
     va: np.ndarray = field(default_factory=lambda: np.empty(0))
     generation: np.ndarray = field(default_factory=lambda: np.empty(0))
@@ -188,20 +192,6 @@ class Solution:
         set_points = np.c_[power.real, power.imag, self.vm[net.generator_bus]]
         case.generators.loc[net.generators.index, ["pg", "qg", "vg"]] = set_points
         return case
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A solution, the `threshold` that it was solved for, and that as `levels` by load bus."""
-
-    solution: Solution
-    threshold: Any = None
-    levels: np.ndarray | None = None
-    warnings: list[str] = field(default_factory=list)
-    best_margin: float | None = None
-    best_margin_mw: float | None = None
-    unsecured: list[str] = field(default_factory=list)
-    skipped: int = 0
 
 
 class Model(Protocol):

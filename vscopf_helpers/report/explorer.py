@@ -8,17 +8,17 @@ import ipywidgets as widgets
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from ..assessment.assess import assess
+from ..dispatch.solve import pose, solve
 from ..display import html
 from ..display.style import PAGE, new_figure, rendered
 from ..errors import InputError, NotSolvedError
+from ..experiments.gains import required
+from ..experiments.price import best_margin
+from ..formats.loading import load_case
 from ..grid.network import Network
-from ..opf.solving import pose, solve
 from ..opf.thresholds import raise_thresholds
-from ..stability.assessing import assess
-from ..stability.base_case import load_case
-from ..studies.gains import required
-from ..studies.price import best_margin
-from . import plots
+from . import overlays
 
 MAX_BUSES = 500
 
@@ -68,7 +68,7 @@ class Grid:
                 f"and a C-index of {after.c_index_min:.4f}."
             )
         figure, (left, right) = new_figure(1, 2, width=PAGE, height=3, width_ratios=[2, 3])
-        plots.nose_curves(left, curves)
+        overlays.nose_curves(left, curves)
         list(curves.values())[-1].point.plot_network(right, binding, self.scale)
         return sentence, figure
 

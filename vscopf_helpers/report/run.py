@@ -13,14 +13,14 @@ from matplotlib.figure import Figure
 
 from ..batch import manifest
 from ..batch.cache import Cache
-from ..batch.sweep import Study, sweep
+from ..batch.sweep import Experiment, sweep
 from ..display import html
 from ..display.style import rendered, save_figure
 from ..errors import InputError, NotSolvedError
 from ..files import csv_text, write_atomically
+from ..formats.loading import load_case
 from ..grid.case import Case
 from ..locations import home, output_root
-from ..stability.base_case import load_case
 from .tables import Table
 
 
@@ -53,7 +53,7 @@ class Run:
 
     def sweep(
         self,
-        study: Study,
+        study: Experiment,
         cases: Sequence[Any],
         settings: Sequence[Mapping[str, Any]] | None = None,
         load: Callable[[Any], Case] = load_case,

@@ -6,11 +6,12 @@ import numpy as np
 
 from .. import progress
 from ..errors import InputError
+from ..statuses import WITH_MARGIN, CurveEnd, ReactiveState
+from .corrector import Corrector, Point, scale
 from .directions import loading_direction
-from .equations import state
 from .events import Events, Switch
+from .flow_equations import state
 from .growth import Growth
-from .path import Path, Point, scale
 from .power_flow import PowerFlow
 
 # A step is the largest change of any angle, magnitude or log loading.
@@ -29,7 +30,6 @@ POINTS_PER_BUS = 4  # so many more, if every event or corner is a point
 MAX_LOADING = 1e6
 MAX_POWER = 1e4  # p.u., added at some bus
 SAME_LOADING = 1e-9
-WITH_MARGIN = ("nose", "limit_induced", "source_exhausted")
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Curve:
     """A nose curve, and why it ends.
 
     Attributes:
-        path: the equations at the end.
+        corrector: the equations at the end.
         events: (loading, bus position, new state) for each bus that met or left a reactive limit.
         stop: "nose" or "limit_induced" at a collapse, or "source_exhausted". Without a margin it
             is "no_load_growth", "no_collapse", "step_floor", "step_limit" or "time_limit".
@@ -45,11 +45,11 @@ class Curve:
 
     flow: PowerFlow = field(repr=False)
     growth: Growth = field(repr=False)
-    path: Path = field(repr=False)
+    corrector: Corrector = field(repr=False)
     points: list[Point] = field(repr=False)
-    events: list[tuple[float, int, str]] = field(default_factory=list)
+    events: list[tuple[float, int, ReactiveState]] = field(default_factory=list)
     events_of: Events | None = field(default=None, repr=False)
-    stop: str = "step_limit"
+    stop: CurveEnd = "step_limit"
 
     @property
     def margin(self) -> float | None:
@@ -85,19 +85,19 @@ def continuation(
     if direction is None:
         direction = loading_direction(flow.net)
     growth = direction if isinstance(direction, Growth) else Growth(direction)
-    path = Path(flow.equations, flow.S, growth.stretch(loading))
+    corrector = Corrector(flow.equations, flow.S, growth.stretch(loading))
     z = np.r_[state(flow.V), loading]
-    curve = Curve(flow, growth, path, points=[Point(z, np.zeros_like(z))])
+    curve = Curve(flow, growth, corrector, points=[Point(z, np.zeros_like(z))])
     if q_limits:
         curve.events_of = Events(flow)
         at_a_limit = np.setdiff1d(flow.net.pv, flow.equations.pv)
-        curve.events = curve.events_of.states(path, z, at_a_limit)
+        curve.events = curve.events_of.states(corrector, z, at_a_limit)
 
     if growth.end <= loading:
         return replace(curve, stop="source_exhausted")
     if not _is_felt(curve):
         return replace(curve, stop="no_load_growth")
-    start = path.at_loading(z)
+    start = corrector.at_loading(z)
     if start is None:
         return replace(curve, stop="step_floor")
     curve.points = [start]
@@ -107,10 +107,10 @@ def continuation(
 
 def _is_felt(curve: Curve) -> bool:
     """Whether the growth changes any equation, or uses up any limit."""
-    slope = curve.path.stretch.slope
+    slope = curve.corrector.stretch.slope
     uses_reactive_room = curve.events_of is not None and slope.imag[curve.flow.net.pv].any()
-    uses_real_room = curve.path.stretch.end < np.inf
-    return bool(curve.path.equations.pick(slope).any() or uses_reactive_room or uses_real_room)
+    uses_real_room = curve.corrector.stretch.end < np.inf
+    return bool(curve.corrector.equations.pick(slope).any() or uses_reactive_room or uses_real_room)
 
 
 class _Follower:
@@ -127,7 +127,7 @@ class _Follower:
     def last(self) -> Point:
         return self.curve.points[-1]
 
-    def follow(self) -> str:
+    def follow(self) -> CurveEnd:
         """Extend the curve until it ends, and say why it did."""
         most_points = MAX_POINTS
         if self.locate_events or self.curve.growth.supplies:
@@ -139,53 +139,53 @@ class _Follower:
                 return stop
         return "step_limit"
 
-    def _reason_to_stop(self) -> str | None:
+    def _reason_to_stop(self) -> CurveEnd | None:
         if self.step < MIN_STEP:
             return "step_floor"
         if self.last.loading >= self.curve.growth.end - SAME_LOADING:
             return "source_exhausted"
         if not progress.seconds_left():
             return "time_limit"
-        added = self.curve.path.stretch.at(self.last.loading)
+        added = self.curve.corrector.stretch.at(self.last.loading)
         if self.last.loading > MAX_LOADING and abs(added).max() > MAX_POWER:
             return "no_collapse"
         return None
 
-    def _turn_corner(self) -> str | None:
+    def _turn_corner(self) -> CurveEnd | None:
         """Where a unit has reached pmax, go on along the next stretch, with its own tangent."""
         curve = self.curve
-        while self.last.loading >= curve.path.stretch.end - SAME_LOADING:
-            corner = max(curve.path.stretch.end, self.last.loading) + SAME_LOADING
-            curve.path = replace(curve.path, stretch=curve.growth.stretch(corner))
-            turned = curve.path.at_loading(self.last.z)
+        while self.last.loading >= curve.corrector.stretch.end - SAME_LOADING:
+            corner = max(curve.corrector.stretch.end, self.last.loading) + SAME_LOADING
+            curve.corrector = replace(curve.corrector, stretch=curve.growth.stretch(corner))
+            turned = curve.corrector.at_loading(self.last.z)
             if turned is None:
                 return "step_floor"
             curve.points[-1] = turned
         return None
 
-    def _take_step(self) -> str | None:
+    def _take_step(self) -> CurveEnd | None:
         """Add a point, or else halve the step. If the point is a collapse, say which kind."""
         curve = self.curve
         self._stay_below_ceiling()
-        to_corner = (curve.path.stretch.end - self.last.loading) / self.last.tangent[-1]
+        to_corner = (curve.corrector.stretch.end - self.last.loading) / self.last.tangent[-1]
         length = min(self.step, to_corner)
         point, error = self._corrected(length, at_corner=to_corner <= self.step)
         past_nose = point is not None and point.tangent[-1] <= 0
         if point is not None and past_nose:
-            point = curve.path.nose(self.last, point)
-        if point is None or point.loading > curve.path.stretch.end + SAME_LOADING:
+            point = curve.corrector.nose(self.last, point)
+        if point is None or point.loading > curve.corrector.stretch.end + SAME_LOADING:
             self.step = length / 2
             return None
 
-        stop = "nose" if past_nose else None
+        stop: CurveEnd | None = "nose" if past_nose else None
         events = curve.events_of
-        if events and events.wrong(curve.path, point).size:
+        if events and events.wrong(curve.corrector, point).size:
             switch = self._past_events(events, point, length)
             if switch is None:
                 self.step = length / 2
                 return None
-            curve.path, point, switched = switch
-            curve.events += events.states(curve.path, point.z, switched)
+            curve.corrector, point, switched = switch
+            curve.events += events.states(curve.corrector, point.z, switched)
             stop = "limit_induced" if point.tangent[-1] <= 0 else None
         else:
             self.ceiling = np.inf
@@ -203,9 +203,9 @@ class _Follower:
 
     def _corrected(self, length: float, at_corner: bool) -> tuple[Point | None, float]:
         """The solution one step ahead, if it can be trusted, and its distance from the guess."""
-        path = self.curve.path
+        corrector = self.curve.corrector
         guess = self.last.z + length * self.last.tangent
-        point = path.at_loading(guess) if at_corner else path.advance(self.last, length)
+        point = corrector.at_loading(guess) if at_corner else corrector.advance(self.last, length)
         if point is None:
             return None, np.inf
         error = abs((point.z - guess) / scale(self.last.z)).max()
@@ -217,16 +217,16 @@ class _Follower:
 
     def _past_events(self, events: Events, beyond: Point, length: float) -> Switch | None:
         """A way on, past all the events up to `beyond` or from the first of them."""
-        path = self.curve.path
-        count = events.wrong(path, beyond).size
+        corrector = self.curve.corrector
+        count = events.wrong(corrector, beyond).size
         is_short = length < SHORT_STEP
         switch = None
         if count > FEW_EVENTS and not self.locate_events:
-            switch = events.leap(path, beyond, reach=min(MAX_CORRECTION, length))
+            switch = events.leap(corrector, beyond, reach=min(MAX_CORRECTION, length))
             if switch is None and not is_short:
                 self.ceiling = beyond.loading
         if switch is None and (count <= MANY_EVENTS or self.locate_events or is_short):
-            switch = events.first(path, self.last, beyond)
+            switch = events.first(corrector, self.last, beyond)
         if switch is None and is_short and self.locate_events:
-            switch = events.leap(path, beyond, reach=SHORT_STEP)
+            switch = events.leap(corrector, beyond, reach=SHORT_STEP)
         return switch

@@ -12,9 +12,8 @@ from scipy.sparse.linalg import splu
 from .. import progress
 from ..errors import NotSolvedError
 from ..grid.network import Network
-from .equations import Equations, orientation, phasors, state
-from .limits import ReactiveLimits
-from .stored_state import stored_voltages
+from .flow_equations import FlowEquations, orientation, phasors, state
+from .reactive_limits import ReactiveLimits
 
 MAX_ITERATIONS = 20
 SAME_STATE = 0.005  # p.u. of voltage
@@ -33,7 +32,7 @@ class PowerFlow:
     net: Network
     V: np.ndarray
     S: np.ndarray
-    equations: Equations
+    equations: FlowEquations
     unstable: bool = False
 
     @cached_property
@@ -55,14 +54,14 @@ def power_flow(net: Network, q_limits: bool = False) -> PowerFlow:
     With `q_limits`, each PV bus ends in a state that `ReactiveLimits` allows.
     """
     given = PowerFlow(
-        net, net.voltage, net.scheduled(net.generation), Equations(net.Y, net.pv, net.pq)
+        net, net.voltage, net.scheduled(net.generation), FlowEquations(net.Y, net.pv, net.pq)
     )
     flow = _upper_solution(given)
     cause = " within the reactive limits" if flow else ""
     if q_limits:
         limits, sign = ReactiveLimits.of(net), flow.orientation if flow else 1
         if not (flow := flow and _tighten(flow, limits, sign)):
-            flow = newton(at_voltages(given, stored_voltages(net), limits), limits)
+            flow = newton(at_voltages(given, net.stored_voltage, limits), limits)
             if flow and flow.orientation != sign:
                 is_stored = abs(abs(flow.V) - net.buses.vm)[net.buses.vm > 0].max() < SAME_STATE
                 flow = replace(flow, unstable=True) if is_stored else None

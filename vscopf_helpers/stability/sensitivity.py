@@ -16,7 +16,7 @@ from .jacobian import bus_jacobian
 
 def collapse_weights(curve: Curve) -> np.ndarray:
     """w, over every bus's P and then every bus's Q."""
-    equations, end, n = curve.path.equations, curve.points[-1], len(curve.path.S)
+    equations, end, n = curve.corrector.equations, curve.points[-1], len(curve.corrector.S)
     solve, mode = equations.factorise(end.z[:-1]).solve, end.tangent[equations.free]
     if curve.stop == "limit_induced":  # the last bus to switch is also held at its set point
         left = solve((equations.free == n + curve.events[-1][1]).astype(float), trans="T")
@@ -24,7 +24,7 @@ def collapse_weights(curve: Curve) -> np.ndarray:
         left = solve(mode, trans="T")
         left = solve(solve(left / abs(left).max()), trans="T")
     weights = np.zeros(2 * n)
-    weights[equations.free] = left / (left @ equations.pick(curve.path.stretch.slope))
+    weights[equations.free] = left / (left @ equations.pick(curve.corrector.stretch.slope))
     return weights
 
 
@@ -46,7 +46,7 @@ def sensitivities(
         "per_shunt_mvar": -w_q * abs(end.V) ** 2 / net.base,
     }
     at, by_voltage = net.generator_bus, (w @ bus_jacobian(net, end.V))[net.size :]
-    regulating = ~np.isin(at, curve.path.equations.pq)
+    regulating = ~np.isin(at, curve.corrector.equations.pq)
     if curve.stop == "limit_induced":
         regulating |= at == curve.events[-1][1]
     q_growth = np.where(net.is_load, growth, 1)

@@ -1,4 +1,4 @@
-"""The AC models, their solver, and the dispatch for a margin."""
+"""The AC models, their solvers, and the stressed points that give a dispatch its margin."""
 
 from ..problem import Problem, Solution
 from .array_model import ArrayModel

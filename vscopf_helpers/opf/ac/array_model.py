@@ -1,4 +1,4 @@
-"""The model of `equations.py` again, as arrays of terms: the fast route."""
+"""The model of `formulation.py` again, as arrays of terms: the fast route."""
 
 import numpy as np
 import scipy.sparse as sp

@@ -9,18 +9,18 @@ import scipy.sparse as sp
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ..problem import Problem, Solution
-from . import equations, nlp
+from . import formulation, nlp
 from .model import STATIONARY, AcModel
 
 
 def build_opf(problem: Problem) -> pyo.ConcreteModel:
     """The plain OPF: the cheapest dispatch that serves the load within all limits."""
     m, net = pyo.ConcreteModel(problem.net.case.name), problem.net
-    equations.add_variables(m, net)
-    equations.add_power_balance(m, net)
-    equations.add_power_factors(m, problem)
-    equations.add_line_limits(m, net, problem.line_limits)
-    equations.add_cost(m, problem)
+    formulation.add_variables(m, net)
+    formulation.add_power_balance(m, net)
+    formulation.add_power_factors(m, problem)
+    formulation.add_line_limits(m, net, problem.line_limits)
+    formulation.add_cost(m, problem)
     m.objective = pyo.Objective(expr=m.cost / problem.price)
     return m
 
@@ -63,7 +63,7 @@ class PyomoModel(AcModel):
         for j in np.unique(A.indices):
             if (bus := buses[j]) not in m.inverse_vm:
                 flexible = self.problem.flexible[j]
-                size = equations.load_size(m, net, net.load_buses[j]) if flexible else 1
+                size = formulation.load_size(m, net, net.load_buses[j]) if flexible else 1
                 m.inverse_vm[bus] = pyo.value(size / m.vm[bus])
                 m.inverse.add(m.inverse_vm[bus] * m.vm[bus] == size)
         z = [m.inverse_vm[bus] if bus in m.inverse_vm else None for bus in buses]  # noqa: SIM401

@@ -1,0 +1,1 @@
+"""The notebooks' experiments: one function for each."""

@@ -1,0 +1,71 @@
+"""The congested instances: NESTA's files if the user has them, else their PGLib stand-ins."""
+
+import re
+from pathlib import Path
+
+from ..errors import InputError
+from ..formats.library import case_files
+from ..locations import home
+from .published import published
+
+# The same network where PGLib-OPF has it, else one of like size. Loads and limits differ in all.
+STAND_INS = {
+    f"nesta_case{nesta}__api": f"pglib_opf_case{pglib}__api"
+    for nesta, pglib in {
+        "24_ieee_rts": "24_ieee_rts",
+        "30_fsr": "30_as",
+        "30_ieee": "30_ieee",
+        "73_ieee_rts": "73_ieee_rts",
+        "89_pegase": "89_pegase",
+        "189_edin": "197_snem",
+        "1354_pegase": "1354_pegase",
+        "1394sop_eir": "1803_snem",
+        "1397sp_eir": "1888_rte",
+        "1460wp_eir": "1951_rte",
+        "2224_edin": "2312_goc",
+        "2383wp_mp": "2383wp_k",
+        "2736sp_mp": "2736sp_k",
+        "2737sop_mp": "2737sop_k",
+    }.items()
+}
+QUICK = {
+    "fig3": [f"pglib_opf_case{name}__api" for name in ("24_ieee_rts", "30_as", "30_ieee")],
+    "table2": ["pglib_opf_case89_pegase__api", "pglib_opf_case300_ieee__api"],
+}
+QUICK_WITHOUT_PGLIB = ["case24_ieee_rts", "case39"]
+
+
+def instances(experiment: str, nesta_dir: str = "", quick: bool = False) -> list[str]:
+    """The cases of "fig3" or "table2": those in `nesta_dir` or `data/cases/`, if any are there."""
+    folder = Path(nesta_dir).expanduser() if nesta_dir else home() / "data" / "cases"
+    files = {name: path for name in STAND_INS for path in folder.rglob(f"{name}.m")}
+    if nesta_dir and not files:
+        raise InputError(f"{nesta_dir} holds no NESTA file such as {next(iter(STAND_INS))}.m")
+    names = [name for name in published(experiment).index if name in STAND_INS]
+    if quick:
+        small = [str(path) for name, path in files.items() if size(name) < 200]
+        return small or (QUICK[experiment] if all_congested(30) else QUICK_WITHOUT_PGLIB)
+    return [str(files[n]) for n in names if n in files] or [STAND_INS[n] for n in names]
+
+
+def all_congested(most_buses: int) -> list[str]:
+    """Every installed PGLib `__api` case up to that size."""
+    names = [name for name in case_files() if name.endswith("__api") and size(name) <= most_buses]
+    return sorted(names, key=size)
+
+
+def size(name: str) -> int:
+    """The number of buses, as the name states it."""
+    return int(re.findall(r"\d+", name)[0])
+
+
+def short(name: str) -> str:
+    return re.sub(r"^(pglib_opf|nesta)_case|__api$", "", name)
+
+
+def provenance(names: list[str]) -> str:
+    """A sentence for captions, so that a stand-in is never taken for the paper's instance."""
+    if all(name in STAND_INS for name in names):
+        return "NESTA files; the paper used version 0.6.0"
+    source = "PGLib-OPF __api cases" if all("pglib" in name for name in names) else "Other cases"
+    return f"{source}: different instances from the paper's"

@@ -1,0 +1,96 @@
+"""The `outages` argument, in each of its forms, as a list of outages."""
+
+import os
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...grid.network import Network
+from ...grid.outage import Outage
+from .reading import read_contingencies
+
+SETS = {"branches": ["branch"], "generators": ["generator"], "all": ["branch", "generator"]}
+
+
+def parse_outages(
+    net: Network, outages: Any, subsystems: str | Path | None = None
+) -> tuple[list[Outage], list[str]]:
+    """The outages, and warnings on them.
+
+    Args:
+        outages: True, the name of a set, a file, a list of single elements, or {name: [elements]}.
+        subsystems: the .sub file of a .con file.
+    """
+    listed, warnings = _listed(net, outages, subsystems)
+    unread = [f"{each} is not studied: {each.unreadable}" for each in listed if each.unreadable]
+    return listed, warnings + unread
+
+
+def _listed(
+    net: Network, outages: Any, subsystems: str | Path | None
+) -> tuple[list[Outage], list[str]]:
+    if outages is None or isinstance(outages, bool | np.bool_):
+        return (_whole_set(net, "branches") if outages else []), []
+    if isinstance(outages, str) and outages in SETS:
+        return _whole_set(net, outages), []
+    if isinstance(outages, str | os.PathLike):
+        path = Path(outages).expanduser()
+        if not path.is_file():
+            raise InputError(f"outages: {outages} is no file, and none of {', '.join(SETS)}")
+        return read_contingencies(path, net, subsystems)
+    if isinstance(outages, Mapping):
+        return [_together(net, name, items) for name, items in outages.items()], []
+    if isinstance(outages, Iterable):
+        return list(dict.fromkeys(_alone(net, item) for item in outages)), []
+    raise InputError(f"outages must be True, a name, a file or a list, not {outages!r}")
+
+
+def _whole_set(net: Network, name: str) -> list[Outage]:
+    return [
+        _outage(f"{kind} {row}", [(kind, row)], whole_only=name == "branches")
+        for kind in SETS[name]
+        for row in _rows(net, kind)
+    ]
+
+
+def _alone(net: Network, item: object) -> Outage:
+    if isinstance(item, Outage):
+        return item
+    kind, row = _element(net, item)
+    return _outage(f"{kind} {row}", [(kind, row)])
+
+
+def _together(net: Network, name: object, items: object) -> Outage:
+    elements = []
+    if isinstance(items, Iterable) and not isinstance(items, str):
+        elements = [_element(net, item) for item in items]
+    if not elements:
+        raise InputError(f"outage {name!r} needs a list of elements, not {items!r}")
+    return _outage(str(name), elements)
+
+
+def _element(net: Network, item: object) -> tuple[str, int]:
+    """The kind and the row, checked. A bare number is a branch."""
+    match ("branch", item) if isinstance(item, Integral) else item:
+        case ("branch" | "generator" as kind, Integral() as row) if row in _rows(net, kind):
+            return kind, int(row)
+    raise InputError(f"outage {item!r} is no ('branch', row) or ('generator', row) in service")
+
+
+def _rows(net: Network, kind: str) -> pd.Index:
+    return net.branches.index if kind == "branch" else net.generators.index
+
+
+def _outage(name: str, elements: list[tuple[str, int]], whole_only: bool = False) -> Outage:
+    distinct = dict.fromkeys(elements)
+    return Outage(
+        name,
+        branches=tuple(row for kind, row in distinct if kind == "branch"),
+        generators=tuple(row for kind, row in distinct if kind == "generator"),
+        whole_only=whole_only,
+    )

@@ -1,0 +1,166 @@
+"""The statements within a contingency of a .con file: each pattern, and what it does."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from ...errors import InputError
+from ...grid.case import dispatchable_loads
+from ...grid.outage import OutputChange
+from .drafts import Draft
+from .elements import Device, Elements
+from .statements import Statement
+
+BUS = r"(?:BUS )?(?!TO\b|CIRCUIT\b)"
+ENDS = rf"(?:FROM |AT )?{BUS}(?P<i>\S+) (?:TO )?{BUS}(?P<j>\S+)(?: TO {BUS}(?P<k>\S+))?"
+BRANCH = rf"{ENDS}(?: CIRCUIT (?P<circuit>\S+))?"
+AT_BUS = rf"(?:FROM|AT) {BUS}(?P<bus>\S+)"
+AMOUNT = r"(?P<amount>[-+]?(?:\d{1,9}(?:\.\d*)?|\.\d+)(?:E[-+]?\d\d?)?) ?(?P<unit>MW|PERCENT|%)"
+VERB = r"(?P<verb>SET|CHANGE|INCREASE|DECREASE)"
+HOW = rf"(?P<how>TO|BY) {AMOUNT}"
+
+Match = re.Match[str]
+
+
+def apply_event(statement: Statement, draft: Draft) -> None:
+    """Add a statement to its contingency, or raise an `InputError`."""
+    for pattern, action in EVENTS:
+        if match := re.fullmatch(pattern, statement.text):
+            action(match, draft)
+            return
+    causes = (cause for pattern, cause in UNSUPPORTED if re.search(pattern, statement.text))
+    cause = next(causes, "it is no outage of a branch, unit or bus, and no change of load or P")
+    raise InputError(f"cannot apply {statement}: {cause}")
+
+
+def named_branch(match: Match, elements: Elements) -> Device:
+    """The branch or transformer in a match of `BRANCH`. No circuit means circuit 1."""
+    buses = [bus for bus in match.group("i", "j", "k") if bus]
+    circuit = (match["circuit"] or "").strip("_") or "1"
+    return elements.only(elements.between(buses, circuit))
+
+
+def _open_branch(match: Match, draft: Draft) -> None:
+    draft.take_out(named_branch(match, draft.elements))
+
+
+def _open_winding(match: Match, draft: Draft) -> None:
+    """Only the winding at the first bus opens."""
+    if not match["k"]:
+        raise InputError("a three-winding transformer needs three buses")
+    transformer = named_branch(match, draft.elements)
+    winding = transformer.buses.index(draft.elements.bus(match["i"]))
+    draft.take_out(draft.elements.row("branch", str(transformer.rows[winding])))
+
+
+def _remove_unit(match: Match, draft: Draft) -> None:
+    found = draft.elements.generators(match["bus"], match["id"] or "")
+    draft.take_out(draft.elements.only(found))
+
+
+def _disconnect_bus(match: Match, draft: Draft) -> None:
+    bus = _live_bus(match["bus"], draft)
+    if bus is not None:
+        draft.buses.append(bus)
+
+
+def _remove_load(match: Match, draft: Draft) -> None:
+    bus = _live_bus(match["bus"], draft)
+    if bus is not None:
+        draft.added_load[bus] -= _load(bus, draft)
+
+
+def _change_load(match: Match, draft: Draft) -> None:
+    bus = _live_bus(match["bus"], draft)
+    if bus is not None:
+        load = _load(bus, draft)
+        factor, mw = _factor_and_mw(match)
+        draft.added_load[bus] += (factor - 1) * load + _at_power_factor(mw, load)
+
+
+def _move_load(match: Match, draft: Draft) -> None:
+    source = _live_bus(match["bus"], draft)
+    target = _live_bus(match["target"], draft)
+    if source is None:
+        return
+    if target is None:
+        raise InputError(f"bus {match['target']} is out of service, and can take no load")
+    load = _load(source, draft)
+    amount = float(match["amount"])
+    moved = _at_power_factor(amount, load) if match["unit"] == "MW" else load * amount / 100
+    draft.added_load[source] -= moved
+    draft.added_load[target] += moved
+
+
+def _change_generation(match: Match, draft: Draft) -> None:
+    """A bus's running units share the MW by their P in the case, or equally if they have none."""
+    elements = draft.elements
+    factor, mw = _factor_and_mw(match)
+    rows = [
+        row for unit in elements.generators(match["bus"]) for row in elements.running_rows(unit)
+    ]
+    units = elements.case.generators.loc[[r for r in rows if r not in draft.rows["generator"]]]
+    units = units[~dispatchable_loads(units)]
+    if units.empty and mw:
+        raise InputError(f"no generator is in service at bus {match['bus']}")
+    if units.empty:
+        draft.out_already.append(f"the generation at bus {match['bus']}")
+        return
+    weights = units.pg.abs().to_numpy() if units.pg.any() else np.ones(len(units))
+    for row, share in zip(units.index, weights / weights.sum(), strict=True):
+        before = draft.outputs.get(row, OutputChange(row, factor=1.0, mw=0.0))
+        added = factor * before.mw + float(share) * mw
+        draft.outputs[row] = OutputChange(int(row), factor=factor * before.factor, mw=added)
+
+
+def _live_bus(word: str, draft: Draft) -> int | None:
+    """A bus that is out of service is passed over."""
+    bus = draft.elements.bus(word)
+    if bus in draft.elements.net.members.index:
+        return int(bus)
+    draft.out_already.append(f"bus {word}")
+    return None
+
+
+def _load(bus: int, draft: Draft) -> complex:
+    """The bus's MVA after the statements so far, not net of its fixed generation."""
+    net = draft.elements.net
+    k = net.members.index.get_loc(bus)
+    net_load = complex(net.members.pd.iloc[k], net.members.qd.iloc[k])
+    return net_load + complex(net.embedded[k]) * net.base + draft.added_load[bus]
+
+
+def _at_power_factor(mw: float, load: complex) -> complex:
+    return mw * load / load.real if load.real else mw
+
+
+def _factor_and_mw(match: Match) -> tuple[float, float]:
+    """A statement's change, as new = factor * old + mw."""
+    amount = float(match["amount"])
+    is_absolute = match["how"] == "TO"
+    if match["verb"] == "SET" and not is_absolute:
+        raise InputError("SET goes with TO, not with BY")
+    if match["verb"] == "DECREASE" and not is_absolute:
+        amount = -amount
+    kept = 0.0 if is_absolute else 1.0
+    return (kept, amount) if match["unit"] == "MW" else (kept + amount / 100, 0.0)
+
+
+EVENTS: list[tuple[str, Callable[[Match, Draft], None]]] = [
+    (rf"OPEN BRANCH {BRANCH}", _open_branch),
+    (rf"OPEN THREEWINDING {BRANCH}", _open_winding),
+    (rf"OPEN (?:UNIT|GENERATION(?! FROM| AT))(?: (?P<id>\S+))? {AT_BUS}", _remove_unit),
+    (r"OPEN BUS (?P<bus>\S+)", _disconnect_bus),
+    (rf"OPEN LOAD {AT_BUS}", _remove_load),
+    (rf"{VERB} BUS (?P<bus>\S+) LOAD {HOW}", _change_load),
+    (rf"{VERB} BUS (?P<bus>\S+) GENERATION {HOW}", _change_generation),
+    (rf"MOVE {AMOUNT} LOAD {AT_BUS} TO {BUS}(?P<target>\S+)", _move_load),
+]
+UNSUPPORTED = [
+    (r" DISPATCH$", "a contingency cannot have a dispatch of its own; see `share_lost`"),
+    (r"^(CLOSE|ADD) ", "a contingency cannot put anything into service"),
+    (r"SHUNT\b", "a contingency cannot change a shunt"),
+    (r"^\S+ LOAD \S+ (FROM|AT) ", "a case keeps only each bus's total load; change that"),
+    (r"^BLOCK ", "a contingency cannot change a DC line or a FACTS device"),
+]

@@ -1,0 +1,129 @@
+"""PSS/E's contingency (.con) files: their blocks, and where the list ends."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise, takewhile
+
+from ...errors import InputError
+from .con_automatic import ORDERS, Automatic
+from .con_events import apply_event
+from .drafts import Draft, DraftList
+from .elements import Elements
+from .statements import Statement, statements
+from .sub_file import Subsystems
+
+# These only govern how PSS/E reads and echoes a file. Names and numbers are told apart by form.
+DIRECTIVES = ("BUSNAMES", "BUSNUMBERS", "BRANCHNAMES", "ECHO", "TRACE")
+OPENERS = ("CONTINGENCY", "SKIP", *ORDERS)
+EVENT = r"(OPEN|CLOSE|ADD|SET|CHANGE|INCREASE|DECREASE|MOVE) .*\bBUS \S"
+
+
+@dataclass
+class _Block:
+    """A top-level statement and those under it. `open_ends` counts the ENDs that it lacks."""
+
+    head: Statement
+    open_ends: int
+    body: list[Statement] = field(default_factory=list)
+
+
+def read_con(text: str, elements: Elements, sub_name: str = "", sub_text: str = "") -> DraftList:
+    """The contingencies of a .con file, with the subsystems of its .sub file."""
+    found = DraftList()
+    automatic = Automatic(elements, Subsystems(sub_name, sub_text, elements, found), found)
+    blocks = _within_list(_blocks(statements(text)), found)
+    for block in blocks:
+        head = block.head
+        if head.keyword == "CONTINGENCY":
+            _read_contingency(block, elements, found, is_last=block is blocks[-1])
+        elif head.keyword in ORDERS:
+            _read_alone(automatic.expand, head, found)
+        elif re.fullmatch(r"SKIP( BRANCH)?", head.text):
+            for statement in block.body:
+                _read_alone(automatic.skip, statement, found)
+        elif head.keyword != "END" and not _only_labels(block):
+            found.refuse(head.line, f"cannot interpret {head}")
+    return found
+
+
+def _blocks(lines: list[Statement]) -> list[_Block]:
+    """A block runs to its END, or to the next statement that can only stand at the top level."""
+    blocks: list[_Block] = []
+    for statement in lines:
+        keyword = statement.keyword
+        if keyword in DIRECTIVES:
+            continue
+        if keyword in OPENERS or not blocks or not blocks[-1].open_ends:
+            stands_alone = keyword == "END" or (keyword in ORDERS and not _dispatches(statement))
+            blocks.append(_Block(statement, open_ends=0 if stands_alone else 1))
+        elif keyword == "END":
+            blocks[-1].open_ends -= 1
+        else:
+            blocks[-1].body.append(statement)
+            if _dispatches(statement):
+                blocks[-1].open_ends += 1
+    return blocks
+
+
+def _only_labels(block: _Block) -> bool:
+    """Categories serve to sort PSS/E's reports."""
+    return block.head.keyword == "CATEGORY" and all(s.keyword == "VALUE" for s in block.body)
+
+
+def _dispatches(statement: Statement) -> bool:
+    """Whether participating buses follow, with an END of their own."""
+    return statement.text.endswith(" DISPATCH")
+
+
+def _within_list(blocks: list[_Block], found: DraftList) -> list[_Block]:
+    """The blocks up to the last END. If that does not close the list, the file may be cut off."""
+    ended = [k for k, b in enumerate(blocks) if not b.open_ends and b.head.keyword not in ORDERS]
+    if not ended:
+        return blocks
+    within, rest = blocks[: ended[-1] + 1], blocks[ended[-1] + 1 :]
+    is_closed = within[-1].head.keyword == "END"
+    if not is_closed and any(_is_statement(block.head) for block in rest):
+        within = blocks
+    elif rest:
+        found.note("the text after the last END is not read", f"from line {rest[0].head.line}")
+    for block, following in pairwise(within):
+        if block.head.keyword == "END" and following.head.keyword != "END":
+            found.note("read on past an END at which PSS/E would stop", f"line {block.head.line}")
+    return within
+
+
+def _is_statement(head: Statement) -> bool:
+    return head.keyword in OPENERS or bool(re.match(EVENT, head.text))
+
+
+def _read_contingency(block: _Block, elements: Elements, found: DraftList, is_last: bool) -> None:
+    head = block.head
+    draft = Draft(_name(head), head.line, elements)
+    if re.match(rf"CONTINGENCY \S+ {EVENT}", head.text):
+        draft.refuse(head.line, "each statement needs a line of its own")
+    for statement in block.body:
+        with draft.reading(statement.line):
+            apply_event(statement, draft)
+    if block.open_ends and is_last:
+        draft.refuse(head.line, f"contingency {draft.name!r} has no END; is the file cut off?")
+    elif block.open_ends:
+        found.note("these contingencies have no END, and stop at the next", repr(draft.name))
+    found.add(draft)
+
+
+def _name(head: Statement) -> str:
+    """A quoted name may be followed by a frequency, a duration and a category."""
+    if len(head.words) > 1 and head.quoted[1]:
+        name = head.words[1]
+    else:
+        name = " ".join(takewhile(lambda word: word.upper() != "CATEGORY", head.words[1:]))
+    return name or f"line {head.line}"
+
+
+def _read_alone(read: Callable[[Statement], None], statement: Statement, found: DraftList) -> None:
+    """A fault outside any contingency is an unreadable one, so that no verdict overlooks it."""
+    try:
+        read(statement)
+    except InputError as error:
+        found.refuse(statement.line, str(error))

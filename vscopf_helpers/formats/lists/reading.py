@@ -1,0 +1,59 @@
+"""Read a contingency list from a CSV file or from PSS/E's .con and .sub files."""
+
+import os
+import re
+from pathlib import Path
+
+from ...errors import InputError
+from ...grid.network import Network
+from ...grid.outage import Outage
+from ..text import decode
+from .con_file import read_con
+from .csv_list import read_csv
+from .drafts import DraftList
+from .elements import Element, Elements
+
+__all__ = ["Element", "read_contingencies"]
+MAX_MB = 50  # several times the lists of a whole interconnection
+# Padding, soft hyphens, zero-width marks, and the byte-order marks within joined files. In a name,
+# they would part the lines of one contingency unseen.
+INVISIBLE = re.compile("[\0\xad\u200b\u200e\u200f\ufeff]")
+
+
+def read_contingencies(
+    path: Path, net: Network, subsystems: str | os.PathLike[str] | None = None
+) -> tuple[list[Outage], list[str]]:
+    """A list's contingencies, in file order and with unique names, and warnings about it.
+
+    One that cannot be read says why in `unreadable`; if none can be read, that is an `InputError`.
+    A .con file's subsystems are in the file `subsystems`, or in the .sub file of the same name.
+    """
+    try:
+        found = _read(path, net, subsystems)
+        outages = found.outages
+        if not outages:
+            raise InputError("; ".join(["it names no contingency", *found.warnings]))
+        if all(outage.unreadable for outage in outages):
+            raise InputError(outages[0].unreadable)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+    return outages, [f"{path.name}: {warning}" for warning in found.warnings]
+
+
+def _read(path: Path, net: Network, subsystems: str | os.PathLike[str] | None) -> DraftList:
+    if path.suffix.lower() != ".con":
+        return read_csv(_text(path), Elements(net))
+    beside = (file for file in map(path.with_suffix, (".sub", ".SUB")) if file.is_file())
+    sub = Path(subsystems).expanduser() if subsystems else next(beside, None)
+    elements = Elements(net, inner_buses=False)
+    if sub is None:
+        return read_con(_text(path), elements)
+    return read_con(_text(path), elements, sub_name=sub.name, sub_text=_text(sub))
+
+
+def _text(path: Path) -> str:
+    if path.stat().st_size > 1e6 * MAX_MB:
+        raise InputError(f"the file has more than {MAX_MB} MB")
+    return INVISIBLE.sub("", decode(path.read_bytes()))

@@ -1,0 +1,54 @@
+"""Columns of a case for which MATPOWER's tables have no place. Each is written as a field.
+
+With them, a study and its contingency list mean the same on the written case as on the original.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...grid.case import Case
+
+# Each field is named after its table and its column, and holds values of this type.
+FIELDS: dict[str, type] = {
+    "bus_star_point": bool,
+    "bus_pd_embedded": float,
+    "bus_qd_embedded": float,
+    "gen_fixed_q": bool,
+    "gen_unit_id": str,
+    "gen_plant_bus": int,
+    "branch_circuit": str,
+}
+
+
+def as_fields(case: Case) -> dict[str, list | np.ndarray]:
+    """The fields for the columns that this case has and uses."""
+    fields: dict[str, list | np.ndarray] = {}
+    for field, kind in FIELDS.items():
+        table, column = _place(case, field)
+        if column not in table:
+            continue
+        if kind is str:
+            fields[field] = table[[column]].fillna("").astype(str).to_numpy().tolist()
+        elif table[column].any():
+            fields[field] = table[[column]].astype(float).fillna(0).to_numpy()
+    return fields
+
+
+def restore(case: Case, fields: Mapping[str, Any]) -> None:
+    """Give the case the columns that these fields hold."""
+    for field, kind in FIELDS.items():
+        if field not in fields:
+            continue
+        table, column = _place(case, field)
+        try:
+            table[column] = np.array(fields[field], kind).reshape(len(table))
+        except (TypeError, ValueError):
+            case.warnings.append(f"`{field}` does not match its table, and is ignored")
+
+
+def _place(case: Case, field: str) -> tuple[pd.DataFrame, str]:
+    table, column = field.split("_", 1)
+    return {"bus": case.buses, "gen": case.generators, "branch": case.branches}[table], column

@@ -1,0 +1,171 @@
+"""Warnings on what a pandapower net holds and its `Case` does not, the weightiest first."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from ...errors import listing
+from ...grid.case import END_SHUNTS
+from .units import CONSTANT_COST, OF_BRANCH, POWER_FACTOR, column, controllable, flag
+
+UNMODELLED = "svc tcsc ssc vsc vsc_stacked vsc_bipolar line_dc load_dc source_dc bus_dc".split()
+# The modelled tables, each with the optional columns that count. A table's standard columns are
+# read by pandapower's own converter.
+LIMITS = "controllable|(min|max)_(p_mw|q_mvar)"
+TAPS = r"max_loading_percent|tap2?_\w+|leakage_\w+|vkr?_\w*characteristic"
+ENDS = "|".join(END_SHUNTS)
+MODELLED = {
+    "bus": "(min|max)_vm_pu",
+    "ext_grid": LIMITS,
+    "gen": f"{LIMITS}|(min|max)_vm_pu|{POWER_FACTOR}",
+    "sgen": f"{LIMITS}|{POWER_FACTOR}",
+    "load": LIMITS,
+    "storage": LIMITS,
+    "line": f"max_loading_percent|alpha|temperature_degree_celsius|{ENDS}",
+    "trafo": f"{TAPS}|{ENDS}",
+    "trafo3w": f"{TAPS}|loss_side",
+    "impedance": "[rx]_pu",
+    "shunt": OF_BRANCH,
+    "pwl_cost": CONSTANT_COST,
+} | dict.fromkeys(
+    "switch ward xward motor asymmetric_load asymmetric_sgen dcline poly_cost".split(), ""
+)
+# Results, drawings, and what counts only through an element or a controller that refers to it.
+HARMLESS_TABLES = re.compile(
+    r"(_|res_).*|.*(geodata|characteristic(_table|_spline)?)|q_capability_curve_table|controller"
+    r"|measurement|group|protection|output_writer|substation|loadcases"
+)
+HARMLESS_COLUMNS = re.compile(
+    # Labels.
+    r".*(name|_idx?)|id|type|zone|subnet|volt[lL]vl|geo|coords|[xy]|sernum|description|pf_converged"
+    # Short circuits, zero sequence and rated values.
+    r"|s_sc_\w+|rx(_m..)?|[rx]0x0?_m..|[rxcg]0_\w+|[rx](ft|tf)0_pu|[gb][ft]0_pu|vkr?0_\w+|mag0_\w+"
+    r"|si0_hv_partial|[rx]n_ohm|pt_percent|oltc|power_station_\w+|endtemp_degree|k|kappa|lrc_pu"
+    r"|max_ik_ka|current_source|xdss_pu|rdss_(ohm|pu)|pg_percent|vn_kv|cos_phi|sn_mva"
+    # The weather, which counts only under the option `tdpf`.
+    r"|tdpf|wind_\w+|solar_\w+|(air|reference)_temperature_degree_celsius|emissivity"
+    r"|conductor_outer_diameter_m|r_theta_kelvin_per_mw|mc_joule_per_m_k"
+)
+# The power flow options that shape the model, with their defaults, and those that do not.
+OPTIONS = {
+    "calculate_voltage_angles": True,
+    "trafo_model": "t",
+    "trafo3w_losses": "hv",
+    "switch_rx_ratio": 2,
+    "neglect_open_switch_branches": False,
+    "consider_line_temperature": False,
+    "distributed_slack": False,
+}
+HARMLESS_OPTIONS = re.compile(
+    r"algorithm|init\w*|max_iteration|tolerance_mva|numba|lightsim2grid|recycle|v_debug|mode|delta"
+    r"|trafo_loading|check_connectivity|voltage_depend_loads|only_v_results|use_umfpack|permc_spec"
+    r"|copy_constraints_to_ppc|ac|tdpf_\w+"
+)
+
+
+def omissions(net: Any, supplied: pd.Index) -> list[str]:
+    live = {name: table for name, table in net.items() if isinstance(table, pd.DataFrame)}
+    for name in (*MODELLED, *UNMODELLED):
+        if len(live[name]):
+            live[name] = live[name][flag(live[name], "in_service", True)]
+    notes = [*_left_out(live, supplied), *_unknown(live), *_simplified(net, live)]
+    return notes + list(_in_an_opf(live)) if len(net.poly_cost) + len(net.pwl_cost) else notes
+
+
+def _left_out(live: dict[str, pd.DataFrame], supplied: pd.Index) -> Iterator[str]:
+    if len(lost := live["bus"].index.difference(supplied)):
+        loads = live["load"][live["load"].bus.isin(lost)]
+        load = (loads.p_mw * loads.scaling).sum()
+        yield f"{len(lost)} buses with {load:g} MW of load have no supply: left out"
+    if names := [f"`{name}`" for name in UNMODELLED if len(live[name])]:
+        yield f"{', '.join(names)} elements are not modelled: results are for the grid without them"
+
+
+def _unknown(live: dict[str, pd.DataFrame]) -> Iterator[str]:
+    from pandapower.network_structure import get_structure_dict
+
+    standard, names = get_structure_dict(), []
+    for name, table in live.items():
+        if name in MODELLED and len(table):
+            names += [
+                f"`{name}.{label}`"
+                for label, values in table.items()
+                if label not in standard[name]
+                and not re.fullmatch(MODELLED[name], str(label))
+                and not HARMLESS_COLUMNS.fullmatch(str(label))
+                and any(value and not isinstance(value, str) for value in _scalars(values))
+            ]
+        elif len(table) and name not in UNMODELLED and not HARMLESS_TABLES.fullmatch(str(name)):
+            names.insert(0, f"`{name}`")
+    if names:
+        yield f"unknown tables and columns are ignored: {listing(names, 20)}"
+
+
+def _scalars(values: pd.Series) -> Iterator[Any]:
+    return (value if pd.api.types.is_scalar(value) else True for value in values.dropna())
+
+
+def _simplified(net: Any, live: dict[str, pd.DataFrame]) -> Iterator[str]:
+    options = net.get("user_pf_options", {})
+    ignored = [
+        f"`{name}`" + " (ask for `q_limits` instead)" * (name == "enforce_q_lims")
+        for name, value in options.items()
+        if (value and name not in OPTIONS and not HARMLESS_OPTIONS.fullmatch(name))
+        or (name, value) == ("calculate_voltage_angles", "auto")
+    ]
+    if ignored:
+        yield f"the net's power flow options {', '.join(ignored)} are not followed"
+    if options.get("distributed_slack") and column(live["xward"], "slack_weight", 0).any():
+        yield "`xward.slack_weight` is ignored: only generators and external grids share the slack"
+    dependent = live["load"].filter(regex="^const_[zi]_").astype(float).fillna(0).any(axis=None)
+    if dependent and options.get("voltage_depend_loads", True):
+        yield "voltage-dependent loads (`const_z_*`, `const_i_*`) are taken as constant power"
+    if flag(net.controller, "in_service", True).any():
+        yield "controllers do not run: taps and set points stay as they are"
+    if len(live["dcline"]):
+        yield (
+            "DC lines are two generators each, whose P grows with the loading like any other's; "
+            "an OPF holds it, whatever its limits and costs"
+        )
+    if any(flag(live[name], "reactive_capability_curve").any() for name in ("gen", "sgen")):
+        yield (
+            "capability curves give each unit the Q limits at its present P, which then stay"
+            if "q_capability_characteristic" in live
+            else "capability curves are ignored: the net has no `q_capability_characteristic`"
+        )
+    fixed = live["sgen"][~controllable(live["sgen"])]
+    outside = pd.Series(False, fixed.index)
+    for unit in ("p_mw", "q_mvar"):
+        value = column(fixed, unit)
+        outside |= (value < column(fixed, f"min_{unit}")) | (value > column(fixed, f"max_{unit}"))
+    if outside.any():
+        yield (
+            f"sgen {listing(fixed.index[outside])} is not controllable and keeps a set point "
+            "outside its limits, as in `runpp`; `runopp` would clip it"
+        )
+    if controllable(live["storage"]).any():
+        yield "storage is a controllable power; its energy is not modelled"
+
+
+def _in_an_opf(live: dict[str, pd.DataFrame]) -> Iterator[str]:
+    if live["bus"].reindex(columns=["min_vm_pu", "max_vm_pu"]).isna().any(axis=None):
+        yield "buses without voltage limits get 0.9 and 1.1 p.u. in an OPF"
+    branches = "line", "trafo", "trafo3w"
+    if any(column(live[name], "max_loading_percent").isna().any() for name in branches):
+        yield "branches without `max_loading_percent` have no limit, as in `runopp`"
+    if len(live["xward"]):
+        yield "an OPF holds each xward's inner voltage, which `runopp` would move"
+    poly, pieces = live["poly_cost"], live["pwl_cost"]
+    consumers = ["load", "storage"]
+    if (
+        poly[poly.et.isin(consumers)].filter(regex="^c[pq][02]_").any(axis=None)
+        or (pieces[pieces.et.isin(consumers)].points.map(len) > 1).any()
+    ):
+        yield (
+            "the costs of loads and storage count as written, by the power consumed; `runopp` "
+            "reverses their constant and quadratic terms and their breakpoints"
+        )
+    if len(pieces) and poly.filter(regex="^c(p0|q.)_").any(axis=None):
+        yield "constant and reactive costs count, which `runopp` drops beside piecewise-linear ones"

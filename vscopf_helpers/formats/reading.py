@@ -1,0 +1,51 @@
+"""One entry point for every kind of case."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..grid.case import Case
+from .library import find_case
+from .matpower.reading import from_fields, read_m, read_mat
+from .pandapower.json_file import read_json
+from .pandapower.reading import from_pandapower
+from .psse.reading import read_raw
+
+MAX_FILE_MB = 200
+READERS = {".m": read_m, ".mat": read_mat, ".json": read_json, ".raw": read_raw, ".rawx": read_raw}
+
+
+def read_case(source: Any) -> Case:
+    """The tables of a named case, a file, a pandapower net or a PYPOWER dict."""
+    if type(source).__name__ == "pandapowerNet":
+        return from_pandapower(source)
+    if isinstance(source, Mapping):
+        return from_fields(source, "pypower_case")
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"cannot make a case from a {type(source).__name__}")
+    try:
+        path = find_case(os.fspath(source))
+    except OSError as error:
+        raise InputError(f"{source}: {error.strerror}") from None
+    try:
+        return replace(_read(path), path=path.resolve())
+    except OSError as error:
+        raise InputError(f"{path.name}: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def _read(path: Path) -> Case:
+    if (size := path.stat().st_size / 1e6) > MAX_FILE_MB:
+        raise InputError(f"the file has {size:.0f} MB; the limit is {MAX_FILE_MB} MB")
+    data = path.read_bytes()
+    if not data.strip():
+        raise InputError("the file is empty")
+    if path.suffix.lower() in READERS:
+        return READERS[path.suffix.lower()](data, path.stem)
+    if path.suffix.lower() in ("", ".txt"):
+        return read_m(data, path.stem)
+    raise InputError(f"cannot read {path.suffix} files, only {', '.join(READERS)}")

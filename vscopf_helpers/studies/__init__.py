@@ -1,1 +1,0 @@
-"""The experiments: one function for each."""
