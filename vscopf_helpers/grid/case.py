@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
+from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -154,6 +156,10 @@ class Case:
             digest.update(str(np.shape(values)).encode())
             digest.update(np.asarray(values, dtype="<f8").tobytes())
         return digest.hexdigest()
+
+
+# What can stand for a case: a name or a file, a pandapower net or a PYPOWER dict, or the case.
+CaseSource = Case | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def dispatchable_loads(generators: pd.DataFrame) -> np.ndarray:

@@ -50,11 +50,18 @@ class Curve:
     events: list[tuple[float, int, ReactiveState]] = field(default_factory=list)
     events_of: Events | None = field(default=None, repr=False)
     stop: CurveEnd = "step_limit"
+    q_limits: bool = False
+    max_step: float = MAX_STEP
 
     @property
     def margin(self) -> float | None:
         """The loading at collapse, or None if none was found."""
         return self.points[-1].loading if self.stop in WITH_MARGIN else None
+
+    @property
+    def margin_mw(self) -> float | None:
+        """The load that has been added by then."""
+        return None if self.margin is None else (self.margin - 1) * self.growth.mw
 
     @property
     def loading(self) -> np.ndarray:
@@ -65,6 +72,17 @@ class Curve:
     def V(self) -> np.ndarray:
         """The bus voltages, one row per loading."""
         return np.array([point.V for point in self.points])
+
+    def again(self, max_step: float | None = None, locate_events: bool = False) -> "Curve":
+        """The same curve in other steps, or with every event located."""
+        return continuation(
+            self.flow,
+            self.growth,
+            q_limits=self.q_limits,
+            max_step=max_step or self.max_step,
+            locate_events=locate_events,
+            loading=self.points[0].loading,
+        )
 
 
 def continuation(
@@ -87,7 +105,8 @@ def continuation(
     growth = direction if isinstance(direction, Growth) else Growth(direction)
     corrector = Corrector(flow.equations, flow.S, growth.stretch(loading))
     z = np.r_[state(flow.V), loading]
-    curve = Curve(flow, growth, corrector, points=[Point(z, np.zeros_like(z))])
+    points = [Point(z, np.zeros_like(z))]
+    curve = Curve(flow, growth, corrector, points, q_limits=q_limits, max_step=max_step)
     if q_limits:
         curve.events_of = Events(flow)
         at_a_limit = np.setdiff1d(flow.net.pv, flow.equations.pv)
@@ -101,7 +120,7 @@ def continuation(
     if start is None:
         return replace(curve, stop="step_floor")
     curve.points = [start]
-    curve.stop = _Follower(curve, max_step, locate_events).follow()
+    curve.stop = _Follower(curve, locate_events).follow()
     return curve
 
 
@@ -116,11 +135,10 @@ def _is_felt(curve: Curve) -> bool:
 class _Follower:
     """Extends a curve step by step: predict, correct, then deal with what lies within the step."""
 
-    def __init__(self, curve: Curve, max_step: float, locate_events: bool) -> None:
+    def __init__(self, curve: Curve, locate_events: bool) -> None:
         self.curve = curve
-        self.max_step = max_step
         self.locate_events = locate_events
-        self.step = min(FIRST_STEP, max_step)
+        self.step = min(FIRST_STEP, curve.max_step)
         self.ceiling = np.inf  # a loading at which a leap found no solution
 
     @property
@@ -192,7 +210,7 @@ class _Follower:
         curve.points.append(point)
         # The predictor's error grows with the square of the step.
         fitting = length * np.sqrt(PREDICTOR_ERROR / max(error, 1e-12))
-        self.step = min(self.max_step, MAX_LENGTHENING * self.step, max(fitting, self.step / 2))
+        self.step = min(curve.max_step, MAX_LENGTHENING * self.step, max(fitting, self.step / 2))
         return stop
 
     def _stay_below_ceiling(self) -> None:
