@@ -77,3 +77,10 @@ def test_a_low_voltage_solution_is_pointed_out_if_no_other_is_found(monkeypatch)
     case = two_bus()
     case.buses.loc[2, ["vm", "va"]] = 0.12, -55
     assert any("low-voltage" in warning for warning in vh.assess(case).warnings)
+
+
+def test_a_step_does_not_leap_over_a_nose_and_the_dip_behind_it():
+    """This curve peaks, falls back a little and peaks again at 703.3 MW."""
+    case = vh.load_case("case30")
+    case.generators.loc[5, "pg"] = 0.595
+    assert vh.assess(case, source_buses=[27, 22]).margin_mw == pytest.approx(699.54, abs=0.01)

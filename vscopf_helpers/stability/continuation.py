@@ -7,7 +7,7 @@ import numpy as np
 from .. import progress
 from ..errors import InputError
 from ..statuses import WITH_MARGIN, CurveEnd, ReactiveState
-from .corrector import Corrector, Point, scale
+from .corrector import Corrector, Point, may_fold_between, scale
 from .directions import loading_direction
 from .events import Events, Switch
 from .flow_equations import state
@@ -230,6 +230,8 @@ class _Follower:
         if error > min(MAX_CORRECTION, max(length, MIN_STEP) / 2):
             return None, error
         if at_corner and point.tangent[:-1] @ self.last.tangent[:-1] < 0:  # the lower branch
+            return None, error
+        if length > SHORT_STEP and may_fold_between(self.last, point):
             return None, error
         return point, error
 

@@ -121,6 +121,18 @@ class Corrector:
         return None
 
 
+def may_fold_between(a: Point, b: Point) -> bool:
+    """Whether the loading, which rises at both points, may peak and dip between them.
+
+    A step could leap over such a pair of folds. It shows in the cubic through the two points and
+    their tangents, which is then much flatter in its middle than at its ends.
+    """
+    chord = b.z - a.z
+    at_a, at_b = (p.tangent[-1] * (chord @ chord) / (chord @ p.tangent) for p in (a, b))
+    in_middle = 1.5 * chord[-1] - (at_a + at_b) / 4
+    return bool(at_b > 0 and in_middle < min(at_a, at_b) / 2)
+
+
 def _peak(before: Point, after: Point, normal: np.ndarray) -> tuple[np.ndarray, float]:
     """Where the cubic through two points and their tangents peaks in loading, and by how much."""
     chord = after.z - before.z
