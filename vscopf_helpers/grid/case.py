@@ -22,16 +22,36 @@ PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 EMBEDDED = ["pd_embedded", "qd_embedded"]  # fixed generation that `pd` and `qd` are net of
 # Optional columns of a branch: like `gs` and `bs` of its two buses, but they leave with it.
 END_SHUNTS = ["gs_from", "bs_from", "gs_to", "bs_to"]
+DC_LINE_COLUMNS = (
+    "from_bus to_bus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1".split()
+)
 
 
 @dataclass(eq=False, repr=False)
 class Case:
     """A grid in MW, MVAr, degrees and per-unit impedances. Its tables may be edited freely.
 
-    `buses` is indexed by bus number, `generators` and `branches` by their 1-based row in the file.
-    `costs` is MATPOWER's `gencost` matrix, for the generators as they stood when it was assigned.
-    `extras` holds the file's other fields, so that writing the case loses nothing. For a pandapower
-    net, `own_buses` maps each supplied bus to a bus of the case, and `source_net` is a copy of it.
+    The tables have MATPOWER's columns in lower case, such as `pd`, `pmax` and `rate_a`.
+
+    Attributes:
+        name: what results and reports call it.
+        base_mva: the base of its per-unit impedances.
+        buses: indexed by bus number.
+        generators, branches: indexed by their 1-based row in the file.
+        costs: MATPOWER's `gencost` matrix, for the generators as they stood when it was assigned.
+        extras: the file's other fields, so that writing the case loses nothing.
+        warnings: what the file holds and the case does not model.
+        path: the file that it was read from, if any.
+        own_buses: for a pandapower net, the bus of the case for each of the net's supplied buses.
+        source_net: a copy of that net.
+
+    Example:
+        >>> import vscopf_helpers as vh
+        >>> case = vh.load_case("case9")
+        >>> case.buses.loc[5, "pd"] += 10
+        >>> case.branches.loc[2, "status"] = 0
+        >>> vh.assess(case).load_mw
+        325.0
     """
 
     name: str
@@ -46,35 +66,50 @@ class Case:
     own_buses: pd.Series | None = None
     source_net: Any = None
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name == "costs" and value is not (old := vars(self).get("costs", ...)):
-            # Whoever reorders the cost rows is keeping them in step with the generators.
-            rows = [sorted(np.asarray(c).tolist()) for c in (old, value) if np.ndim(c) == 2]
-            reordered = len(rows) == 2 and rows[0] == rows[1] and not np.array_equal(old, value)
-            self._priced = self.generators.bus.iloc[: 0 if reordered else None].copy()
+    def __setattr__(self, name: str, value: object) -> None:
+        """When costs are assigned, note which generator each of their rows stands for."""
+        if name == "costs" and ("costs" not in vars(self) or value is not self.costs):
+            self._priced = self.generators.bus.copy()
+            if _is_reordering(vars(self).get("costs"), value):
+                # Whoever reorders the cost rows is keeping them in step with the generators.
+                self._priced = self._priced.iloc[:0]
         super().__setattr__(name, value)
 
     def cost_table(self) -> np.ndarray | None:
-        """`costs` in the present order of the generators, however those were sorted or filtered."""
+        """`costs` in the present order of the generators, however those were sorted or filtered.
+
+        It has a row for each generator's P, and may have as many again for their Q.
+        """
         if self.costs is None:
             return None
-        costs, priced, units = np.asarray(self.costs, float), self._priced, self.generators
-        rows = priced.index.get_indexer(units.index) if priced.index.is_unique else np.array([-1])
-        if len(costs) not in (len(priced), 2 * len(priced)) or (rows < 0).any():
-            rows = np.arange(len(units))
-            if len(costs) not in (len(rows), 2 * len(rows)):
+        costs = np.asarray(self.costs, float)
+        priced, units = self._priced, self.generators
+        rows = self._cost_rows(len(costs))
+        if rows is None:  # then the costs must be in the present order already
+            if len(costs) not in (len(units), 2 * len(units)):
                 raise InputError(
-                    f"{self.label}: gencost has {len(costs)} rows for {len(rows)} generators"
+                    f"{self.label}: gencost has {len(costs)} rows for {len(units)} generators"
                 )
             if len(priced) != len(units):
                 return costs
-        then, now = priced.to_numpy()[rows], units.bus.to_numpy()
-        if (then != now).any() and sorted(then) == sorted(now):
+            rows = np.arange(len(units))
+        buses_then = priced.to_numpy()[rows]
+        buses_now = units.bus.to_numpy()
+        if (buses_then != buses_now).any() and sorted(buses_then) == sorted(buses_now):
             raise InputError(
                 f"{self.label}: the generators were reordered and renumbered, so their costs "
                 "cannot be told apart; keep the index, or assign `costs` in the new order"
             )
-        return costs[rows if len(costs) == len(priced) else np.r_[rows, len(priced) + rows]]
+        has_q_costs = len(costs) != len(priced)
+        return costs[np.r_[rows, len(priced) + rows] if has_q_costs else rows]
+
+    def _cost_rows(self, row_count: int) -> np.ndarray | None:
+        """Each generator's row of costs, found by its label; None if that cannot be done."""
+        priced = self._priced
+        if not priced.index.is_unique or row_count not in (len(priced), 2 * len(priced)):
+            return None
+        rows = priced.index.get_indexer(self.generators.index)
+        return rows if (rows >= 0).all() else None
 
     def __repr__(self) -> str:
         return (
@@ -83,27 +118,32 @@ class Case:
         )
 
     def _repr_html_(self) -> str:
-        live, units = self.buses[self.buses.type != ISOLATED], self.generators
-        running, is_load = units.status > 0, dispatchable_loads(units)
-        capacity = units.pmax[running & ~is_load].sum()
-        values: dict[str, Any] = {
+        live = self.buses[self.buses.type != ISOLATED]
+        running = self.generators[self.generators.status > 0]
+        is_load = dispatchable_loads(running)
+        fixed_load = live.filter(["pd", "pd_embedded"]).sum().sum()
+        capacity = running.pmax[~is_load].sum()
+        values = {
             "buses": len(self.buses),
-            "generators": len(units),
+            "generators": len(self.generators),
             "branches": len(self.branches),
+            "load_mw": fixed_load - running.pg[is_load].sum(),
+            "capacity_mw": capacity if np.isfinite(capacity) else None,
         }
-        load = live.filter(["pd", "pd_embedded"]).sum().sum() - units.pg[running & is_load].sum()
-        values |= {"load_mw": load, "capacity_mw": capacity if np.isfinite(capacity) else None}
-        return html.card(self.name, "no cost data" * (self.costs is None), values, self.warnings)
+        message = "no cost data" if self.costs is None else ""
+        return html.card(self.name, message, values, self.warnings)
 
     @property
     def coordinates(self) -> dict[int, tuple[float, float]]:
         """Where a pandapower net places its buses."""
-        places: dict[int, tuple[float, float]] = {}
-        if self.source_net is not None and "geo" in self.source_net.bus:
-            for bus, point in self.source_net.bus.geo.items():
-                with suppress(TypeError, ValueError, KeyError):
-                    x, y = map(float, json.loads(point)["coordinates"][:2])
-                    places |= {bus: (x, y)} if np.isfinite(x + y) else {}
+        if self.source_net is None or "geo" not in self.source_net.bus:
+            return {}
+        places = {}
+        for bus, geojson in self.source_net.bus.geo.items():
+            with suppress(TypeError, ValueError, KeyError):  # this bus has no place
+                x, y = map(float, json.loads(geojson)["coordinates"][:2])
+                if np.isfinite(x + y):
+                    places[bus] = (x, y)
         return places
 
     @property
@@ -113,19 +153,27 @@ class Case:
 
     @property
     def dc_lines(self) -> pd.DataFrame:
-        """The rows of MATPOWER's `dcline` that are in service, as the MVA injected at each end."""
+        """The MW and MVAr that MATPOWER's DC lines in service inject: from ends, then to ends."""
+        given = self.extras.get("dcline")
         try:
-            given = self.extras.get("dcline")
-            table = np.atleast_2d(np.array([] if given is None else given, float))
-            table = table[table[:, 2] > 0] if table.size else np.empty((0, 17))
-            f, t, sent, q_from, q_to, loss, loss_rate = table[:, [0, 1, 3, 5, 6, 15, 16]].T
-        except (ValueError, TypeError, IndexError):
+            table = np.array([] if given is None else given, float, ndmin=2)
+            if not table.size:
+                table = np.empty((0, len(DC_LINE_COLUMNS)))
+            lines = dict(zip(DC_LINE_COLUMNS, table.T[: len(DC_LINE_COLUMNS)], strict=True))
+        except (ValueError, TypeError):
             raise InputError("`dcline` is no table of 17 columns of numbers") from None
-        p, q = np.r_[-sent, sent - loss - loss_rate * sent], np.r_[q_from, q_to]
-        return pd.DataFrame({"bus": np.r_[f, t], "p": p, "q": q})
+        received = lines["pf"] - lines["loss0"] - lines["loss1"] * lines["pf"]
+        ends = {
+            "bus": np.r_[lines["from_bus"], lines["to_bus"]],
+            "p": np.r_[-lines["pf"], received],
+            "q": np.r_[lines["qf"], lines["qt"]],
+        }
+        running = np.tile(lines["status"] > 0, 2)
+        return pd.DataFrame({name: values[running] for name, values in ends.items()})
 
     def copy(self) -> Case:
-        return deepcopy(self, {id(self.source_net): self.source_net})  # nothing edits the net
+        """A copy whose tables can be edited without changing this case."""
+        return deepcopy(self, memo={id(self.source_net): self.source_net})  # nothing edits the net
 
     def for_user(self, by_bus: pd.DataFrame) -> pd.DataFrame:
         """A table by bus with the buses' names and, for a pandapower net, by its own buses."""
@@ -134,9 +182,8 @@ class Case:
         table = by_bus.reindex(self.own_buses).set_axis(self.own_buses.index)
         # Buses that switches join share their voltage, but their load must not count twice.
         table.loc[self.own_buses.duplicated(), table.filter(regex="^load_").columns] = 0.0
-        return table.reindex(self.source_net.bus.index.rename("bus")).join(
-            self.source_net.bus["name"]
-        )
+        net_buses = self.source_net.bus
+        return table.reindex(net_buses.index.rename("bus")).join(net_buses["name"])
 
     def scaled(self, loading: float) -> Case:
         """A copy with every load's P and Q and every generator's P multiplied by `loading`."""
@@ -148,11 +195,13 @@ class Case:
 
     def checksum(self) -> str:
         """SHA-256 of every number that a computation can read."""
-        digest = hashlib.sha256()
         tables = self.buses.reset_index(), self.generators, self.branches
-        numbers = [table.select_dtypes("number") for table in tables]
-        numbers += [self.dc_lines] if len(self.dc_lines) else []
-        for values in (self.base_mva, () if self.costs is None else self.cost_table(), *numbers):
+        parts: list[Any] = [self.base_mva, () if self.costs is None else self.cost_table()]
+        parts += [table.select_dtypes("number") for table in tables]
+        if len(self.dc_lines):
+            parts.append(self.dc_lines)
+        digest = hashlib.sha256()
+        for values in parts:
             digest.update(str(np.shape(values)).encode())
             digest.update(np.asarray(values, dtype="<f8").tobytes())
         return digest.hexdigest()
@@ -160,6 +209,14 @@ class Case:
 
 # What can stand for a case: a name or a file, a pandapower net or a PYPOWER dict, or the case.
 CaseSource = Case | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def _is_reordering(old: object, new: object) -> bool:
+    """Whether two cost tables have the same rows in another order."""
+    old, new = np.asarray(old, object), np.asarray(new, object)
+    if old.ndim != 2 or new.ndim != 2:
+        return False
+    return sorted(old.tolist()) == sorted(new.tolist()) and not np.array_equal(old, new)
 
 
 def dispatchable_loads(generators: pd.DataFrame) -> np.ndarray:
@@ -170,12 +227,13 @@ def dispatchable_loads(generators: pd.DataFrame) -> np.ndarray:
 
 def end_shunts(branches: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Each branch's gs + j bs at its from bus and at its to bus; zero where none is given."""
-    gs_from, bs_from, gs_to, bs_to = (
-        branches[name].astype(float).fillna(0).to_numpy()
-        if name in branches
-        else np.zeros(len(branches))
-        for name in END_SHUNTS
-    )
+
+    def column(name: str) -> np.ndarray:
+        if name not in branches:
+            return np.zeros(len(branches))
+        return branches[name].astype(float).fillna(0).to_numpy()
+
+    gs_from, bs_from, gs_to, bs_to = map(column, END_SHUNTS)
     return gs_from + 1j * bs_from, gs_to + 1j * bs_to
 
 

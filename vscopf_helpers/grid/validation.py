@@ -1,75 +1,121 @@
 """What a case's tables must satisfy before anything is computed from them."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .case import END_SHUNTS, ISOLATED, Case
+from .case import END_SHUNTS, ISOLATED, PQ, PV, REFERENCE, Case
 
-# The columns that are read, and the infinity that each may hold to mean "no limit".
-# Limits on P are checked where they are used, by `Network.limits`.
+# The columns that are read. Limits on P are checked where they are used, by `Network.limits`.
 READ = {
-    "bus": dict.fromkeys("type pd qd gs bs vm va vmin".split(), 0) | {"vmax": 1},
-    "gen": dict.fromkeys("bus pg qg vg status".split(), 0) | {"qmin": -1, "qmax": 1},
-    "branch": dict.fromkeys("from_bus to_bus r x b tap shift status".split(), 0)
-    | {"rate_a": 1, "angmin": -1, "angmax": 1},
+    "bus": "type pd qd gs bs vm va vmin vmax".split(),
+    "gen": "bus pg qg vg status qmin qmax".split(),
+    "branch": "from_bus to_bus r x b tap shift status rate_a angmin angmax".split(),
 }
+# In these columns, this infinity means that there is no limit.
+NO_LIMIT = {
+    "vmax": np.inf,
+    "qmin": -np.inf,
+    "qmax": np.inf,
+    "rate_a": np.inf,
+    "angmin": -np.inf,
+    "angmax": np.inf,
+}
+LARGEST_BUS_NUMBER = 2**53  # beyond it, floats cannot tell whole numbers apart
+
+
+@dataclass(frozen=True)
+class _Table:
+    """One of a case's tables, under MATPOWER's name, with each row's line in the file if known."""
+
+    name: str
+    rows: pd.DataFrame
+    lines: list[int]
+
+    def refuse(self, faulty: ArrayLike, cause: str) -> None:
+        """Raise an `InputError` for the first `faulty` row. `cause` may name its {columns}."""
+        faulty = np.asarray(faulty)
+        if not faulty.any():
+            return
+        row = int(np.argmax(faulty))
+        place = f"line {self.lines[row]}, " if len(self.lines) == len(self.rows) else ""
+        values = {"bus": self.rows.index[row], **self.rows.iloc[row]}
+        shown = {k: f"{v:.15g}" if isinstance(v, float) else v for k, v in values.items()}
+        raise InputError(f"{place}{self.name} row {row + 1}: {cause.format(**shown)}")
 
 
 def validate(case: Case, lines: Mapping[str, list[int]] | None = None) -> None:
     """Raise an `InputError` at the first fault; `lines` gives each row's line in the file."""
-    tables = {"bus": case.buses, "gen": case.generators, "branch": case.branches}
-    buses, units, branches = tables.values()
-
-    def refuse(key: str, faulty: pd.Series | np.ndarray, cause: str) -> None:
-        if not np.asarray(faulty).any():
-            return
-        row = int(np.argmax(np.asarray(faulty)))
-        known = (lines or {}).get(key, [])
-        place = f"line {known[row]}, " if len(known) == len(tables[key]) else ""
-        values = {"bus": tables[key].index[row], **tables[key].iloc[row]}
-        shown = {k: f"{v:.15g}" if isinstance(v, float) else v for k, v in values.items()}
-        raise InputError(f"{place}{key} row {row + 1}: {cause.format(**shown)}")
-
     if not 0 < case.base_mva < np.inf:
         raise InputError(f"baseMVA is {case.base_mva:g}; it must be positive")
-    if buses.empty:
+    if case.buses.empty:
         raise InputError("the bus table is empty")
-    for key, columns in READ.items():
-        for column, infinity in columns.items():
-            values = tables[key][column].to_numpy(float)
-            refuse(key, np.isnan(values), f"{column} is NaN")
-            refuse(key, np.isinf(values) & (np.sign(values) != infinity), f"{column} is infinite")
-    for column in branches.columns.intersection(END_SHUNTS):
-        refuse("branch", np.isinf(branches[column].astype(float)), f"{column} is infinite")
+    lines = lines or {}
+    buses = _Table("bus", case.buses, lines.get("bus", []))
+    units = _Table("gen", case.generators, lines.get("gen", []))
+    branches = _Table("branch", case.branches, lines.get("branch", []))
+    for table in (buses, units, branches):
+        _check_numbers(table)
+    _check_references(buses, units, branches)
+    _check_dc_lines(case)
+    _check_limits(buses, units)
+    _check_branches(branches)
 
-    numbers = buses.index.to_numpy(float)
-    whole = (np.round(numbers) == numbers) & (numbers >= 0) & (numbers < 2**53)
-    refuse("bus", ~whole, "bus number {bus} is not a whole number from 0 up")
-    refuse("bus", buses.index.duplicated(), "duplicate bus number {bus}")
-    refuse("bus", ~buses.type.isin([1, 2, 3, 4]), "bus {bus} has type {type}, not 1, 2, 3 or 4")
-    refuse("gen", ~units.bus.isin(buses.index), "unknown bus {bus}")
-    for end in ("from_bus", "to_bus"):
-        refuse("branch", ~branches[end].isin(buses.index), f"unknown bus {{{end}}}")
 
-    for key in ("gen", "branch"):
-        refuse(key, tables[key].index.duplicated(), "an earlier row has the same index")
-    if not (np.isfinite(dc := case.dc_lines).all(axis=None) and dc.bus.isin(buses.index).all()):
+def _check_numbers(table: _Table) -> None:
+    for column in READ[table.name]:
+        values = table.rows[column].to_numpy(float)
+        table.refuse(np.isnan(values), f"{column} is NaN")
+        table.refuse(
+            np.isinf(values) & (values != NO_LIMIT.get(column, 0)), f"{column} is infinite"
+        )
+    for column in table.rows.columns.intersection(END_SHUNTS):
+        table.refuse(np.isinf(table.rows[column].astype(float)), f"{column} is infinite")
+
+
+def _check_references(buses: _Table, units: _Table, branches: _Table) -> None:
+    """Each row has a label of its own, and names buses that exist."""
+    known = buses.rows.index
+    numbers = known.to_numpy(float)
+    is_whole = (np.round(numbers) == numbers) & (numbers >= 0) & (numbers < LARGEST_BUS_NUMBER)
+    buses.refuse(~is_whole, "bus number {bus} is not a whole number from 0 up")
+    buses.refuse(known.duplicated(), "duplicate bus number {bus}")
+    has_type = buses.rows.type.isin([PQ, PV, REFERENCE, ISOLATED])
+    buses.refuse(~has_type, "bus {bus} has type {type}, not 1, 2, 3 or 4")
+    units.refuse(~units.rows.bus.isin(known), "unknown bus {bus}")
+    branches.refuse(~branches.rows.from_bus.isin(known), "unknown bus {from_bus}")
+    branches.refuse(~branches.rows.to_bus.isin(known), "unknown bus {to_bus}")
+    for table in (units, branches):
+        table.refuse(table.rows.index.duplicated(), "an earlier row has the same index")
+
+
+def _check_dc_lines(case: Case) -> None:
+    ends = case.dc_lines
+    if not (np.isfinite(ends).all(axis=None) and ends.bus.isin(case.buses.index).all()):
         raise InputError("`dcline` names an unknown bus, or holds a NaN or an infinite value")
 
-    live = buses.type != ISOLATED
-    refuse("bus", live & (buses.vmin > buses.vmax), "bus {bus} has vmin {vmin} above vmax {vmax}")
-    on = units.status > 0
-    refuse("gen", on & (units.qmin > units.qmax), "qmin {qmin} is above qmax {qmax}")
-    regulating = on & units.bus.isin(buses.index[buses.type.isin([2, 3])])
-    refuse("gen", regulating & (units.vg <= 0), "the voltage set point {vg} is not positive")
-    on = branches.status > 0
-    for faulty, cause in (
-        (branches.from_bus == branches.to_bus, "joins a bus to itself"),
-        (branches.tap < 0, "has a negative tap ratio"),
-        (branches.rate_a < 0, "has a negative rating"),
-        (branches.angmin > branches.angmax, "has angmin {angmin} above angmax {angmax}"),
-    ):
-        refuse("branch", on & faulty, "branch {from_bus}-{to_bus} " + cause)
+
+def _check_limits(buses: _Table, units: _Table) -> None:
+    bus, unit = buses.rows, units.rows
+    live = bus.type != ISOLATED
+    buses.refuse(live & (bus.vmin > bus.vmax), "bus {bus} has vmin {vmin} above vmax {vmax}")
+    running = unit.status > 0
+    units.refuse(running & (unit.qmin > unit.qmax), "qmin {qmin} is above qmax {qmax}")
+    regulating = running & unit.bus.isin(bus.index[bus.type.isin([PV, REFERENCE])])
+    units.refuse(regulating & (unit.vg <= 0), "the voltage set point {vg} is not positive")
+
+
+def _check_branches(branches: _Table) -> None:
+    branch = branches.rows
+    faults = {
+        "joins a bus to itself": branch.from_bus == branch.to_bus,
+        "has a negative tap ratio": branch.tap < 0,
+        "has a negative rating": branch.rate_a < 0,
+        "has angmin {angmin} above angmax {angmax}": branch.angmin > branch.angmax,
+    }
+    for cause, faulty in faults.items():
+        branches.refuse((branch.status > 0) & faulty, "branch {from_bus}-{to_bus} " + cause)

@@ -1,4 +1,9 @@
-"""The C-index, C_i = |V_i| - sum_j A_ij / |V_j| with A_ij = |Z_ij S_j| and Z = Y_LL^-1."""
+"""The C-index of a load bus i, the left side of the paper's (9) and (11b):
+
+    C_i = |V_i| - sum_j A_ij / |V_j|,      A_ij = |Z_ij S_j|,      Z = Y_LL^-1
+
+By Theorem 1, the load-bus Jacobian is nonsingular wherever every C_i is positive.
+"""
 
 from copy import copy
 
@@ -10,6 +15,7 @@ from ..errors import InputError
 from ..grid.network import Network
 
 BLOCK = 64  # rows of Z held at a time
+SINGULAR = 1e-14  # a pivot this small, against the largest admittance, is rounding
 
 
 class CIndex:
@@ -38,7 +44,7 @@ class CIndex:
             self.lu = splu(
                 Y_LL, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, options={"SymmetricMode": True}
             )
-            singular = abs(self.lu.U.diagonal()).min() < 1e-14 * abs(net.y_tt).max()
+            singular = abs(self.lu.U.diagonal()).min() < SINGULAR * abs(net.y_tt).max()
         except RuntimeError:
             singular = True
         if singular:
@@ -56,7 +62,9 @@ class CIndex:
         """Rows of Z, at one sparse solve each."""
         unit = np.zeros((self.size, len(rows)), complex, order="F")
         unit[rows, np.arange(len(rows))] = 1
-        return self.lu.solve(unit, trans="T").T if unit.size else unit.T
+        if not unit.size:
+            return unit.T
+        return self.lu.solve(unit, trans="T").T
 
     def rows(self, rows: np.ndarray) -> np.ndarray:
         """Rows of A."""
@@ -79,7 +87,11 @@ class CIndex:
         )
 
     def lower_bound(self, vm: np.ndarray) -> np.ndarray:
-        """A bound on every C-index for two triangular solves: |(LU)^-1| <= M(U)^-1 M(L)^-1."""
+        """A bound on every C-index, for the price of two triangular solves.
+
+        With Y_LL = L U, entry by entry  |Z| <= M(U)^-1 M(L)^-1.  So the sum over |Z_ij| |I_j| is at
+        most that product times the currents' magnitudes.
+        """
         v = vm[self.buses]
         if not self.size:
             return v
@@ -100,7 +112,10 @@ class CIndex:
         bound = self.lower_bound(vm) - threshold
         slack = np.full(self.size, np.inf)
         for block in self.blocks(np.argsort(bound, kind="stable")):
-            if not block.size or np.count_nonzero(slack <= bound[block[0]]) >= count:
+            if not block.size:
+                break
+            best_possible = bound[block[0]]  # of this block, and of all that follow
+            if np.count_nonzero(slack <= best_possible) >= count:
                 break
             slack[block] = self.values(vm, block) - threshold[block]
         rows = np.argsort(slack, kind="stable")[:count]

@@ -6,10 +6,10 @@ import numpy as np
 
 from .. import progress
 from ..errors import InputError
-from ..statuses import WITH_MARGIN, CurveEnd, ReactiveState
+from ..statuses import WITH_MARGIN, CurveEnd
 from .corrector import Corrector, Point, may_fold_between, scale
 from .directions import loading_direction
-from .events import Events, Switch
+from .events import Event, Events, Switch
 from .flow_equations import state
 from .growth import Growth
 from .power_flow import PowerFlow
@@ -37,17 +37,18 @@ class Curve:
     """A nose curve, and why it ends.
 
     Attributes:
-        corrector: the equations at the end.
-        events: (loading, bus position, new state) for each bus that met or left a reactive limit.
-        stop: "nose" or "limit_induced" at a collapse, or "source_exhausted". Without a margin it
-            is "no_load_growth", "no_collapse", "step_floor", "step_limit" or "time_limit".
+        flow, growth: where it starts, and what the loading adds.
+        corrector: the equations at its end.
+        events: each time that a bus met or left a reactive limit.
+        events_of: what finds those, if the curve has reactive limits.
+        stop: why it ends; see `statuses`.
     """
 
     flow: PowerFlow = field(repr=False)
     growth: Growth = field(repr=False)
     corrector: Corrector = field(repr=False)
     points: list[Point] = field(repr=False)
-    events: list[tuple[float, int, ReactiveState]] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
     events_of: Events | None = field(default=None, repr=False)
     stop: CurveEnd = "step_limit"
     q_limits: bool = False
@@ -229,7 +230,8 @@ class _Follower:
         error = abs((point.z - guess) / scale(self.last.z)).max()
         if error > min(MAX_CORRECTION, max(length, MIN_STEP) / 2):
             return None, error
-        if at_corner and point.tangent[:-1] @ self.last.tangent[:-1] < 0:  # the lower branch
+        has_turned_back = point.tangent[:-1] @ self.last.tangent[:-1] < 0
+        if at_corner and has_turned_back:  # it is the solution below the nose
             return None, error
         if length > SHORT_STEP and may_fold_between(self.last, point):
             return None, error

@@ -1,4 +1,4 @@
-"""A corrector of power flow solutions: predictor, corrector, and the search for its nose."""
+"""Points on a nose curve: correcting a guess onto it, and finding its nose."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,15 @@ import numpy as np
 from .flow_equations import FlowEquations, phasors
 from .growth import Stretch
 
-SCREENING_STEP = 1e-3  # a last Newton step this short leaves an error near 1e-6
+MAX_ITERATIONS = 12
+# Newton's method converges quadratically, so its error is about the square of its last step.
+EXACT_STEP = 1e-6
+ROUGH_STEP = 1e-3
+OFF_THE_FOLD = 1e-9  # a move that makes an exactly singular Jacobian regular
+MAX_NOSE_ROUNDS = 40
+FLAT = 1e-5  # the slope of the loading, relative to it, at which the nose is found
+MAX_SECANT_ROUNDS = 8
+NEGLIGIBLE_RISE = 1e-6  # of the loading, in the secant method's next move
 
 
 @dataclass(frozen=True)
@@ -19,57 +27,67 @@ class Point:
 
     @property
     def loading(self) -> float:
+        """The multiplier of the growing load."""
         return float(self.z[-1])
 
     @property
     def V(self) -> np.ndarray:
+        """The complex voltages."""
         return phasors(self.z[:-1])
 
 
 @dataclass(frozen=True)
 class Corrector:
-    """The solutions of  S(V) = S + what the loading adds, along one straight stretch."""
+    """Solves  S(V) = S + what the loading adds,  along one straight stretch of the growth.
+
+    With the loading as one more unknown the solutions form a curve. One more linear equation,
+    normal . (z - guess) = 0,  picks a point of it, even at the nose.
+    """
 
     equations: FlowEquations
     S: np.ndarray
     stretch: Stretch
 
     def correct(
-        self, guess: np.ndarray, normal: np.ndarray, last_step: float = 1e-6
+        self, guess: np.ndarray, normal: np.ndarray, last_step: float = EXACT_STEP
     ) -> Point | None:
         """The solution on the hyperplane through `guess`, with its tangent on `normal`'s side.
 
-        Newton's method on the bordered system, by block elimination: only the ordinary Jacobian
-        is factorised.
+        Newton's method needs only the ordinary Jacobian J. With J a = mismatch and J b = the
+        growth's slope, the voltages move by a + b d, where the change of loading d is the one that
+        stays on the hyperplane. The tangent is (b, 1).
         """
-        equations, z = self.equations, guess.copy()
-        if not equations.free.size:  # a lone reference bus balances at any loading
+        equations = self.equations
+        free = equations.free
+        z = guess.copy()
+        if not free.size:  # a lone reference bus balances at any loading
             return Point(z, unit(len(z), -1) * scale(z))
-        free, across, previous = equations.free, normal[equations.free], np.inf
-        for _ in range(12):
+        across = normal[free]
+        last_error = np.inf
+        for _ in range(MAX_ITERATIONS):
             mismatch = equations.pick(self.S + self.stretch.at(z[-1]) - equations.power(z[:-1]))
             error = abs(mismatch).max()
-            if not error < 2 * previous + equations.tolerance or z[len(self.S) : -1].min() <= 0:
+            magnitudes = z[len(self.S) : -1]
+            if not error < 2 * last_error + equations.tolerance or magnitudes.min() <= 0:
                 return None
             try:
-                solve = equations.factorise(z[:-1]).solve
+                factors = equations.factorise(z[:-1])
             except RuntimeError:
-                z[free] += 1e-9  # exactly on a fold: step off it
+                z[free] += OFF_THE_FOLD
                 continue
-            a, b = solve(np.c_[mismatch, equations.pick(self.stretch.slope)]).T
-            slope = across @ b + normal[-1]
-            if not slope:
+            a, b = factors.solve(np.c_[mismatch, equations.pick(self.stretch.slope)]).T
+            crossing = across @ b + normal[-1]  # normal . tangent
+            if not crossing:
                 return None
-            change = -(across @ a) / slope
-            step = a + change * b
+            d = -(across @ a) / crossing
+            step = a + d * b
             z[free] += step
-            z[-1] += change
-            # Convergence is quadratic, so after so short a step the error is negligible.
-            if max(abs(step).max(), abs(change)) < last_step:
-                tangent = np.zeros_like(z)
-                tangent[free], tangent[-1] = b, 1
-                return Point(z, tangent * np.sign(slope) / abs(tangent / scale(z)).max())
-            previous = error
+            z[-1] += d
+            if max(abs(step).max(), abs(d)) < last_step:
+                tangent = unit(len(z), -1)
+                tangent[free] = b
+                return Point(z, tangent * np.sign(crossing) / abs(tangent / scale(z)).max())
+            last_error = error
         return None
 
     def at_loading(self, guess: np.ndarray) -> Point | None:
@@ -78,45 +96,55 @@ class Corrector:
 
     def advance(self, point: Point, step: float) -> Point | None:
         """Predict along the tangent, then correct at right angles to it."""
-        return self.correct(point.z + step * point.tangent, point.tangent / scale(point.z) ** 2)
+        return self.correct(point.z + step * point.tangent, _normal(point))
 
     def nose(self, before: Point, after: Point) -> Point | None:
         """The point between two others at which the loading peaks."""
-        normal = before.tangent / scale(before.z) ** 2
-        for _ in range(40):
-            guess, rise = _peak(before, after, normal)
-            if (point := self.correct(guess, normal)) is None:
+        normal = _normal(before)
+        for _ in range(MAX_NOSE_ROUNDS):
+            guess = _peak(before, after, normal)
+            point = self.correct(guess, normal)
+            if point is None:
                 return None
-            if abs(point.tangent[-1]) < 1e-5 * point.loading or rise < 1e-12:
+            is_flat = abs(point.tangent[-1]) < FLAT * point.loading
+            ends_have_met = abs(guess[-1] - min(before.loading, after.loading)) < 1e-12
+            if is_flat or ends_have_met:
                 return point
-            before, after = (point, after) if point.tangent[-1] > 0 else (before, point)
+            if point.tangent[-1] > 0:
+                before = point
+            else:
+                after = point
         return None
 
     def nose_near(self, before: Point, nose: Point, reach: float) -> Point | None:
-        """This corrector's nose, sought within `reach` of the last two points of a similar corrector.
+        """This curve's nose, sought within `reach` of the last two points of a similar curve.
 
-        The secant method on the loading's slope, starting with the other corrector's curvature.
+        Let s be the position along that nose's tangent. The secant method finds where
+        d(loading)/ds = 0, starting with the other curve's second derivative.
         """
-        normal = nose.tangent / np.linalg.norm(nose.tangent)
+        along = nose.tangent / np.linalg.norm(nose.tangent)
 
-        def position_and_slope(point: Point) -> np.ndarray:
-            return np.array([normal @ point.z, point.tangent[-1] / (normal @ point.tangent)])
+        def slope(point: Point) -> float:
+            return point.tangent[-1] / (along @ point.tangent)
 
-        run, rise = position_and_slope(nose) - position_and_slope(before)
-        guess, last = nose.z, None
-        for _ in range(8):
-            point = self.correct(guess, normal, SCREENING_STEP)
+        earlier, later = before, nose
+        guess = nose.z
+        last = None
+        for _ in range(MAX_SECANT_ROUNDS):
+            point = self.correct(guess, along, ROUGH_STEP)
             if point is None or abs(point.z - nose.z)[:-1].max() > reach:
-                break
-            here = position_and_slope(point)
+                return None
             if last is not None:
-                run, rise = here - last
+                earlier, later = last, point
+            last = point
+            run = along @ later.z - along @ earlier.z
+            rise = slope(later) - slope(earlier)
             if not run * rise < 0:  # the loading does not peak here
-                break
-            move, last = -here[1] * run / rise, here
-            guess = point.z + move * point.tangent / (normal @ point.tangent)
-            guess[-1] = point.loading + here[1] * move / 2
-            if guess[-1] - point.loading < 1e-6:
+                return None
+            move = -slope(point) * run / rise
+            guess = point.z + move * point.tangent / (along @ point.tangent)
+            guess[-1] = point.loading + slope(point) * move / 2  # the top of the parabola
+            if guess[-1] - point.loading < NEGLIGIBLE_RISE:
                 return Point(guess, point.tangent)
         return None
 
@@ -133,17 +161,6 @@ def may_fold_between(a: Point, b: Point) -> bool:
     return bool(at_b > 0 and in_middle < min(at_a, at_b) / 2)
 
 
-def _peak(before: Point, after: Point, normal: np.ndarray) -> tuple[np.ndarray, float]:
-    """Where the cubic through two points and their tangents peaks in loading, and by how much."""
-    chord = after.z - before.z
-    p, q = (end.tangent * (normal @ chord) / (normal @ end.tangent) for end in (before, after))
-    cubic = np.array([p + q - 2 * chord, 3 * chord - 2 * p - q, p, before.z])
-    roots = np.roots(np.polyder(cubic[:, -1]))
-    s = min((r.real for r in roots if not r.imag and 0 < r.real < 1), default=0.5)
-    guess = s ** np.arange(3, -1, -1) @ cubic
-    return guess, abs(guess[-1] - min(before.loading, after.loading))
-
-
 def scale(z: np.ndarray) -> np.ndarray:
     """Changes of loading count relative to it, so a light grid takes no more steps than a heavy."""
     scale = np.ones_like(z)
@@ -152,6 +169,25 @@ def scale(z: np.ndarray) -> np.ndarray:
 
 
 def unit(size: int, index: int) -> np.ndarray:
+    """The vector with a 1 at `index`."""
     vector = np.zeros(size)
     vector[index] = 1
     return vector
+
+
+def _normal(point: Point) -> np.ndarray:
+    """That of the hyperplane at right angles to the curve, in the measure of `scale`."""
+    return point.tangent / scale(point.z) ** 2
+
+
+def _peak(before: Point, after: Point, normal: np.ndarray) -> np.ndarray:
+    """The point of highest loading on the cubic z(s) through two points and their tangents.
+
+    z(0) and z(1) are the points, and p and q the tangents as derivatives by s.
+    """
+    chord = after.z - before.z
+    p, q = (end.tangent * (normal @ chord) / (normal @ end.tangent) for end in (before, after))
+    coefficients = np.array([p + q - 2 * chord, 3 * chord - 2 * p - q, p, before.z])
+    stationary = np.roots(np.polyder(coefficients[:, -1]))
+    s = min((root.real for root in stationary if not root.imag and 0 < root.real < 1), default=0.5)
+    return np.array([s**3, s**2, s, 1]) @ coefficients

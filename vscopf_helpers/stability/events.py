@@ -1,4 +1,7 @@
-"""Events on a corrector: a bus reaches a reactive limit, or leaves one as its voltage comes back."""
+"""Events on a curve: a bus reaches a reactive limit, or leaves one as its voltage comes back."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,123 +9,186 @@ from ..statuses import ReactiveState
 from .corrector import Corrector, Point, unit
 from .flow_equations import state
 from .power_flow import PowerFlow, newton
-from .reactive_limits import Q_TOLERANCE, ReactiveLimits
+from .reactive_limits import Iterate, ReactiveLimits
 
-Switch = tuple[
-    Corrector, Point, np.ndarray
-]  # the corrector that leads on, from where, and who switched
+NUDGE = 1e-7  # a move along the tangent, to see which way a bus's Q goes
+ROUGH_STEP = 1e-4  # the last Newton step towards a collapse, whose square is the error
+SAME_POINT = 1e-6
+
+
+class Event(NamedTuple):
+    """At this loading, the bus at this position went into this state."""
+
+    loading: float
+    bus: int
+    state: ReactiveState
+
+
+class Switch(NamedTuple):
+    """The equations that lead on, the point from which they do, and the buses that switched."""
+
+    corrector: Corrector
+    point: Point
+    buses: np.ndarray
+
+
+class _Crossing(NamedTuple):
+    """The point at which `bus` is at both its set point and a limit: 1 the upper, -1 the lower.
+
+    `held` keeps the bus at that limit. The tangent points to where that state is allowed.
+    """
+
+    held: Corrector
+    point: Point
+    bus: int
+    side: float
 
 
 class Events:
-    """The two ways past the events within a step. Each gives None if it needs a shorter one."""
+    """Finds the buses in a wrong state, and two ways past the events within a step.
+
+    `leap` solves at the step's end with all of them switched; `first` finds the first exactly.
+    Each gives None if it needs a shorter step.
+    """
 
     def __init__(self, flow: PowerFlow) -> None:
-        self.net, self.limits, self.sign = flow.net, ReactiveLimits.of(flow.net), flow.orientation
+        self.net = flow.net
+        self.limits = ReactiveLimits.of(flow.net)
+        self.stable_orientation = flow.orientation
 
     def wrong(self, corrector: Corrector, point: Point) -> np.ndarray:
         """The buses in a state that is not allowed."""
-        return np.flatnonzero(self._excess(corrector, point.z) > Q_TOLERANCE)
+        return self.limits.wrong(_iterate(corrector, point.z), _output(corrector, point.z))
 
-    def states(
-        self, corrector: Corrector, z: np.ndarray, buses: np.ndarray
-    ) -> list[tuple[float, int, ReactiveState]]:
+    def states(self, corrector: Corrector, z: np.ndarray, buses: np.ndarray) -> list[Event]:
+        """The events that put these buses into the states that they have at `z`."""
         side = self.limits.side(corrector.equations, corrector.S)
+        # Where the two limits are one, a low voltage shows that it acts as the upper.
         side = np.where(side, side, self.limits.set_point - z[self.net.size : -1])
         names = np.where(side < 0, "qmin", "qmax").astype(object)
         names[corrector.equations.pv] = "released"
-        return [(max(float(z[-1]), 1.0), int(bus), names[bus]) for bus in buses]
+        loading = max(float(z[-1]), 1.0)
+        return [Event(loading, int(bus), names[bus]) for bus in buses]
 
     def switch_all(self, corrector: Corrector, point: Point) -> tuple[Corrector, np.ndarray]:
-        """The corrector with every wrong bus in its other state, and a guess on it."""
-        now = corrector.equations, corrector.S, point.z, _output(corrector, point.z)
-        equations, S, z = self.limits.switch(*now, self.wrong(corrector, point))
-        return Corrector(equations, S, corrector.stretch), z
+        """The equations with every wrong bus in its other state, and a guess for them."""
+        Q = _output(corrector, point.z)
+        new = self.limits.switch(_iterate(corrector, point.z), Q, self.wrong(corrector, point))
+        return Corrector(new.equations, new.S, corrector.stretch), new.x
 
     def collapse_near(self, held: Corrector, point: Point, bus: int) -> Point | None:
-        """The point of `held` near `point` at which `bus`, on its limit, is at its set point."""
-        guess, at = point.z.copy(), self.net.size + bus
-        guess[at], side = self.limits.set_point[bus], self.limits.side(held.equations, held.S)[bus]
-        return held.correct(guess, -side * unit(len(guess), at), 1e-4) if side else None
+        """The point near `point` at which `bus`, on its limit in `held`, is at its set point."""
+        side = self.limits.side(held.equations, held.S)[bus]
+        if not side:
+            return None
+        guess = point.z.copy()
+        guess[self.net.size + bus] = self.limits.set_point[bus]
+        return held.correct(guess, self._allowed_way(bus, side), ROUGH_STEP)
 
     def is_collapse(self, held: Corrector, point: Point, bus: int) -> bool:
         """Whether the grid is stable with `bus` regulating there, and unstable with it held."""
-        both = held.equations.switched(np.array([bus])), held.equations
-        signs = [PowerFlow(self.net, point.V, held.S, equations).orientation for equations in both]
-        return signs == [self.sign, -self.sign] and point.tangent[-1] <= 0
+        when_held = PowerFlow(self.net, point.V, held.S, held.equations)
+        when_regulating = replace(when_held, equations=held.equations.switched(np.array([bus])))
+        return (
+            when_regulating.orientation == self.stable_orientation
+            and when_held.orientation == -self.stable_orientation
+            and point.tangent[-1] <= 0
+        )
 
     def leap(self, corrector: Corrector, point: Point, reach: float) -> Switch | None:
-        """The solution at this loading. As buses can leave a limit, no order of events matters."""
+        """The solution at this point's loading, if its voltages are within `reach`.
+
+        As buses can leave a limit again, the order of the events before it does not matter.
+        """
         start = PowerFlow(self.net, point.V, corrector.S, corrector.equations)
         flow = newton(start, self.limits, corrector.stretch.at(point.loading))
         if flow is None or abs(abs(flow.V) - abs(start.V)).max() > reach:
             return None
-        if flow.orientation != self.sign:  # it lies beyond a collapse
+        if flow.orientation != self.stable_orientation:  # it lies beyond a collapse
             return None
-        way, z = (
-            Corrector(flow.equations, flow.S, corrector.stretch),
-            np.r_[state(flow.V), point.loading],
-        )
-        landed = way.at_loading(z)
-        return (
-            (way, landed, np.setxor1d(corrector.equations.pv, way.equations.pv)) if landed else None
-        )
+        switched = Corrector(flow.equations, flow.S, corrector.stretch)
+        landed = switched.at_loading(np.r_[state(flow.V), point.loading])
+        if landed is None:
+            return None
+        return Switch(switched, landed, np.setxor1d(corrector.equations.pv, flow.equations.pv))
 
     def first(self, corrector: Corrector, last: Point, beyond: Point) -> Switch | None:
         """The first event between two points. At a collapse, its tangent lowers the loading."""
-        before, found = self._excess(corrector, last.z), None
+        crossing = None
+        # If other buses are wrong at a crossing, one of them crossed earlier.
         for _ in range(self.net.size):
-            if not (over := self.wrong(corrector, beyond)).size:
+            wrong = self.wrong(corrector, beyond)
+            if not wrong.size:
                 break
-            # A bus that is already past its limit, within the tolerance, switches where it stands.
-            rise = self._excess(corrector, beyond.z)[over] - before[over]
-            shares = np.maximum(-before[over], 0) / rise
-            bus = int(over[np.argmin(shares)])
-            guess = last.z + shares.min() * (beyond.z - last.z)
-            held, side = self._held(corrector, bus, last, beyond)
-            if shares.min():
-                guess[self.net.size + bus] = self.limits.set_point[bus]
-            # At the event the bus is at both its limit and its set point. If it stays at the limit,
-            # its voltage must fall at qmax and rise at qmin.
-            event = held.correct(guess, -side * unit(len(guess), self.net.size + bus))
-            if event is None or not _lies_between(last, event, beyond):
+            crossing = self._likely_first(corrector, last, beyond, wrong)
+            if crossing is None:
                 return None
-            found, beyond = (held, event, bus, side), event
-        return found and self._way_on(corrector, *found)
+            beyond = crossing.point
+        return self._way_on(corrector, crossing) if crossing else None
+
+    def _likely_first(
+        self, corrector: Corrector, last: Point, beyond: Point, wrong: np.ndarray
+    ) -> _Crossing | None:
+        """The crossing of the `wrong` bus that is first by linear interpolation."""
+        at_start = self._excess(corrector, last.z)[wrong]
+        at_end = self._excess(corrector, beyond.z)[wrong]
+        # A bus that is already past its limit, within the tolerance, switches where it stands.
+        shares = np.maximum(-at_start, 0) / (at_end - at_start)
+        bus = int(wrong[np.argmin(shares)])
+        guess = last.z + shares.min() * (beyond.z - last.z)
+        if shares.min():
+            guess[self.net.size + bus] = self.limits.set_point[bus]
+        held, side = self._held(corrector, bus, last, beyond)
+        point = held.correct(guess, self._allowed_way(bus, side))
+        if point is None or not _lies_between(last, point, beyond):
+            return None
+        return _Crossing(held, point, bus, side)
 
     def _held(
         self, corrector: Corrector, bus: int, last: Point, beyond: Point
     ) -> tuple[Corrector, float]:
-        """The corrector with `bus` at the limit in question, and which of the two that is."""
+        """The equations with `bus` at the limit in question, and which of the two that is."""
         if bus not in corrector.equations.pv:
             return corrector, self.limits.side(corrector.equations, corrector.S)[bus]
-        S, start, end = (
-            corrector.S.copy(),
-            _output(corrector, last.z)[bus],
-            _output(corrector, beyond.z)[bus],
-        )
-        S.imag[bus] = np.clip(
-            end, min(self.limits.low[bus], start), max(self.limits.high[bus], start)
-        )
-        switched = Corrector(corrector.equations.switched(np.array([bus])), S, corrector.stretch)
-        return switched, np.sign(end - S.imag[bus])
+        Q_start = _output(corrector, last.z)[bus]
+        Q_end = _output(corrector, beyond.z)[bus]
+        low = min(self.limits.low[bus], Q_start)
+        high = max(self.limits.high[bus], Q_start)
+        S = corrector.S.copy()
+        S.imag[bus] = np.clip(Q_end, low, high)
+        held = Corrector(corrector.equations.switched(np.array([bus])), S, corrector.stretch)
+        return held, np.sign(Q_end - S.imag[bus])
 
-    def _way_on(
-        self, corrector: Corrector, held: Corrector, event: Point, bus: int, side: float
-    ) -> Switch | None:
-        """Whichever state lets the loading grow. If neither does, the grid has collapsed."""
-        who = np.array([bus])
-        if event.tangent[-1] > 0:
-            return None if held is corrector else (held, event, who)
-        free = Corrector(held.equations.switched(who), held.S, held.stretch)
-        if (point := free.at_loading(event.z)) is None:
+    def _way_on(self, corrector: Corrector, crossing: _Crossing) -> Switch | None:
+        """Switch the bus if its other state lets the loading grow. If neither does, it collapses.
+
+        None if its present state does: then the step, not the curve, went astray.
+        """
+        held, point, bus, side = crossing
+        buses = np.array([bus])
+        was_held = held is corrector
+        if point.tangent[-1] > 0:  # the loading can grow with the bus held
+            return None if was_held else Switch(held, point, buses)
+        regulating = replace(held, equations=held.equations.switched(buses))
+        onward = regulating.at_loading(point.z)
+        if onward is None:
             return None
-        nudged = point.z + 1e-7 * point.tangent
-        if side * (_output(free, nudged) - _output(free, point.z))[bus] <= 0:
-            return (free, point, who) if held is corrector else None
-        return held, event, who
+        nudged = onward.z + NUDGE * onward.tangent
+        Q_change = (_output(regulating, nudged) - _output(regulating, onward.z))[bus]
+        if side * Q_change <= 0:  # it can grow with the bus regulating, as Q leaves the limit
+            return Switch(regulating, onward, buses) if was_held else None
+        return Switch(held, point, buses)
+
+    def _allowed_way(self, bus: int, side: float) -> np.ndarray:
+        """The way that a held bus's voltage may go: down at qmax, and up at qmin."""
+        return -side * unit(2 * self.net.size + 1, self.net.size + bus)
 
     def _excess(self, corrector: Corrector, z: np.ndarray) -> np.ndarray:
-        return self.limits.excess(corrector.equations, corrector.S, z, _output(corrector, z))
+        return self.limits.excess(_iterate(corrector, z), _output(corrector, z))
+
+
+def _iterate(corrector: Corrector, z: np.ndarray) -> Iterate:
+    return Iterate(corrector.equations, corrector.S, z)
 
 
 def _output(corrector: Corrector, z: np.ndarray) -> np.ndarray:
@@ -131,5 +197,6 @@ def _output(corrector: Corrector, z: np.ndarray) -> np.ndarray:
 
 
 def _lies_between(a: Point, point: Point, b: Point) -> bool:
-    near = abs(point.z - a.z).max() <= 2 * abs(b.z - a.z).max() + 1e-6
-    return near and a.loading - 1e-6 <= point.loading <= b.loading + 1e-6
+    """Whether `point` is between the others in loading, and not far off in anything else."""
+    is_near = abs(point.z - a.z).max() <= 2 * abs(b.z - a.z).max() + SAME_POINT
+    return is_near and a.loading - SAME_POINT <= point.loading <= b.loading + SAME_POINT

@@ -10,44 +10,36 @@ from scipy.sparse.linalg import SuperLU, splu
 from .jacobian import power_derivatives
 
 TOLERANCE = 1e-9  # on the power mismatch, per unit
+ROUNDING = 1e-14  # of the largest admittance: flows over tiny impedances can balance no better
+# Pivots stay on the diagonal unless they are tiny, which keeps the factors as sparse as planned.
 PIVOTING = {"diag_pivot_thresh": 1e-3, "options": {"SymmetricMode": True}}
 
 
 class FlowEquations:
     """P at the PV and PQ buses and Q at the PQ buses, in the unknown angles and magnitudes.
 
-    A state `x` is every angle followed by every magnitude; `free` indexes its unknowns, and equally
-    the equations among every P followed by every Q. Their order keeps the Jacobian's factors
-    sparse, and is found once.
+    A state `x` is every angle followed by every magnitude. `free` lists the positions of the
+    unknowns in it, and equally those of the equations among every P followed by every Q. Its order
+    keeps the Jacobian's factors sparse. That order, and where each derivative goes in the
+    Jacobian, are found once, so that an iteration only has to fill in numbers.
     """
 
     def __init__(self, Y: sp.csr_array, pv: np.ndarray, pq: np.ndarray) -> None:
-        n = Y.shape[0]
-        # Rounding limits how well the flows over tiny impedances can balance.
-        self.Y, self.tolerance = Y, max(TOLERANCE, 1e-14 * abs(Y.data).max())
+        self.Y = Y
+        self.tolerance = max(TOLERANCE, ROUNDING * abs(Y.data).max())
+        # A bus's angle and magnitude stand side by side, at its rank in the elimination order.
         rank = _elimination_rank(Y)
         place = np.r_[2 * rank, 2 * rank + 1]
-        i, j = np.repeat(np.arange(n), np.diff(Y.indptr)), Y.indices
-        rows, columns = place[np.r_[i, i, n + i, n + i]], place[np.r_[j, n + j, j, n + j]]
         self._order = np.argsort(place)
-        self._whole = sp.csc_array((np.arange(len(rows)), (rows, columns)), shape=(2 * n, 2 * n))
+        self._layout = _layout(Y, place)
         self._choose(pv, pq)
-
-    def _choose(self, pv: np.ndarray, pq: np.ndarray) -> None:
-        unknown = np.zeros(len(self._order), bool)
-        unknown[np.r_[pv, pq, len(unknown) // 2 + pq]] = True
-        unknown, whole = unknown[self._order], self._whole
-        self.pv, self.pq, self.free = pv, pq, self._order[unknown]
-        kept = unknown[whole.indices] & np.repeat(unknown, np.diff(whole.indptr))
-        starts = np.r_[0, np.cumsum(kept)][whole.indptr[np.r_[unknown, True]]]
-        rows = (np.cumsum(unknown) - 1)[whole.indices[kept]]
-        self._pattern = whole.data[kept], rows.astype(np.int32), starts.astype(np.int32)
 
     def switched(self, buses: np.ndarray) -> "FlowEquations":
         """The same equations with `buses` turned from PV to PQ, or back."""
         other = copy(self)
         other._choose(
-            *(np.setxor1d(role, buses, assume_unique=True) for role in (self.pv, self.pq))
+            pv=np.setxor1d(self.pv, buses, assume_unique=True),
+            pq=np.setxor1d(self.pq, buses, assume_unique=True),
         )
         return other
 
@@ -58,43 +50,91 @@ class FlowEquations:
         return other
 
     def pick(self, S: np.ndarray) -> np.ndarray:
+        """The P and Q that have an equation, out of a complex power at every bus."""
         return np.r_[S.real, S.imag][self.free]
 
     def power(self, x: np.ndarray) -> np.ndarray:
+        """S = V conj(Y V), at every bus."""
         V = phasors(x)
         return V * np.conj(self.Y @ V)
 
     def factorise(self, x: np.ndarray) -> SuperLU:
         """The factors of the Jacobian at `x`. Raises RuntimeError if that is exactly singular."""
         by_angle, by_magnitude = power_derivatives(self.Y, phasors(x))
-        entries = np.concatenate(
-            [by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag]
-        )
-        source, rows, starts = self._pattern
-        J = sp.csc_array((entries[source], rows, starts), (len(self.free),) * 2)
-        J.has_canonical_format = True
-        return splu(J, "NATURAL", panel_size=1, relax=1, **PIVOTING)
+        blocks = [by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag]
+        entries = np.concatenate(blocks)[self._sources]
+        size = len(self.free)
+        J = sp.csc_array((entries, self._rows, self._column_starts), shape=(size, size))
+        J.has_canonical_format = True  # spares SciPy a check
+        # The order is ours already, and grids are too sparse for dense panels to pay.
+        return splu(J, permc_spec="NATURAL", panel_size=1, relax=1, **PIVOTING)
+
+    def _choose(self, pv: np.ndarray, pq: np.ndarray) -> None:
+        """Cut the rows and columns of these buses' unknowns out of the layout.
+
+        This is `layout[is_free][:, is_free]` on the compressed arrays, which is several times
+        quicker, and is done at every switch of a bus.
+        """
+        self.pv, self.pq = pv, pq
+        bus_count = self.Y.shape[0]
+        is_unknown = np.zeros(2 * bus_count, bool)
+        is_unknown[np.r_[pv, pq, bus_count + pq]] = True
+        is_free = is_unknown[self._order]
+        self.free = self._order[is_free]
+
+        layout = self._layout
+        in_free_row = is_free[layout.indices]
+        in_free_column = np.repeat(is_free, np.diff(layout.indptr))
+        kept = in_free_row & in_free_column
+        kept_before = np.r_[0, np.cumsum(kept)]
+        new_row = np.cumsum(is_free) - 1
+        self._sources = layout.data[kept]
+        self._rows = new_row[layout.indices[kept]].astype(np.int32)
+        self._column_starts = kept_before[layout.indptr[np.r_[is_free, True]]].astype(np.int32)
 
 
 def orientation(lu: SuperLU) -> int:
-    """The sign of the determinant. It changes wherever the solutions fold back."""
+    """The sign of the determinant. It changes wherever the solutions fold back.
+
+    Each negative pivot flips it, and so does each swap in the permutation from the rows' order to
+    the columns'. A permutation takes as many swaps as it has elements, less its cycles.
+    """
     size = lu.shape[0]
     permutation = sp.coo_array((np.ones(size), (lu.perm_r, lu.perm_c)), shape=lu.shape)
-    swaps = size - connected_components(permutation, directed=False)[0]
-    return (-1) ** int(swaps + np.count_nonzero(lu.U.diagonal() < 0))
+    cycles, _ = connected_components(permutation, directed=False)
+    negative_pivots = np.count_nonzero(lu.U.diagonal() < 0)
+    return (-1) ** int(size - cycles + negative_pivots)
 
 
 def state(V: np.ndarray) -> np.ndarray:
+    """Every angle, then every magnitude."""
     return np.r_[np.angle(V), abs(V)]
 
 
 def phasors(x: np.ndarray) -> np.ndarray:
+    """The complex voltages of a state. Anything after its magnitudes is ignored."""
     n = len(x) // 2
     return x[n : 2 * n] * np.exp(1j * x[:n])
 
 
+def _layout(Y: sp.csr_array, place: np.ndarray) -> sp.csc_array:
+    """The Jacobian over all buses, with its rows and columns moved to `place`.
+
+    Each entry holds its own position in the four blocks that `factorise` puts end to end.
+    """
+    n = Y.shape[0]
+    i = np.repeat(np.arange(n), np.diff(Y.indptr))
+    j = Y.indices
+    rows = place[np.r_[i, i, n + i, n + i]]
+    columns = place[np.r_[j, n + j, j, n + j]]
+    return sp.csc_array((np.arange(len(rows)), (rows, columns)), shape=(2 * n, 2 * n))
+
+
 def _elimination_rank(Y: sp.csr_array) -> np.ndarray:
-    """Each bus's place in a minimum-degree ordering of the grid."""
+    """Each bus's place in a minimum-degree ordering of the grid.
+
+    SciPy gives one only with a factorisation, so a dominant matrix of Y's pattern is factorised.
+    """
     pattern = sp.csc_array((np.ones(Y.nnz), Y.indices, Y.indptr), shape=Y.shape)
     dominant = pattern + Y.shape[0] * sp.eye_array(Y.shape[0], format="csc")
-    return splu(dominant, "MMD_AT_PLUS_A", **PIVOTING).perm_c
+    return splu(dominant, permc_spec="MMD_AT_PLUS_A", **PIVOTING).perm_c

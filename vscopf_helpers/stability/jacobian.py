@@ -22,9 +22,11 @@ def power_derivatives(
     """
     if coordinates not in ("polar", "rectangular"):
         raise InputError(f"coordinates must be 'polar' or 'rectangular', not {coordinates!r}")
-    row, column = np.repeat(np.arange(len(V)), np.diff(Y.indptr)), Y.indices
+    row = np.repeat(np.arange(len(V)), np.diff(Y.indptr))
+    column = Y.indices
     diagonal = np.flatnonzero(row == column)
-    coupling, current = V[row] * Y.data.conj(), np.conj(Y @ V)
+    coupling = V[row] * Y.data.conj()
+    current = np.conj(Y @ V)
 
     def along(dV: np.ndarray) -> np.ndarray:
         dS = coupling * dV.conj()[column]
@@ -46,22 +48,25 @@ def bus_jacobian(net: Network, V: np.ndarray, coordinates: Coordinates = "polar"
 
 
 def load_jacobian(net: Network, V: np.ndarray, coordinates: Coordinates = "polar") -> sp.csc_array:
-    """J_LL: the load buses' powers by their own voltages, with generator phasors held fixed."""
+    """(5), J_LL: the load buses' powers by their own voltages, with generator phasors fixed."""
     kept = np.r_[net.load_buses, net.size + net.load_buses]
     return bus_jacobian(net, V, coordinates)[kept][:, kept].tocsc()
 
 
 def full_jacobian(net: Network, V: np.ndarray, coordinates: Coordinates = "polar") -> sp.csc_array:
-    """J = [[J_GG, J_GL], [J_LG, J_LL]]: the PV buses first, then the PQ buses.
+    """(6), J = [[J_GG, J_GL], [J_LG, J_LL]]: the PV buses first, then the PQ buses.
 
     In rectangular form a PV bus has two unknowns, and |V|^2 is its second equation.
     """
-    J, n, pv = bus_jacobian(net, V, coordinates), net.size, net.pv
-    loads = np.r_[net.pq, n + net.pq]
+    J = bus_jacobian(net, V, coordinates)
+    pv = net.pv
+    loads = np.r_[net.pq, net.size + net.pq]
     if coordinates == "polar":
         return J[np.r_[pv, loads]][:, np.r_[pv, loads]].tocsc()
+    # d|V|^2 = 2 e de + 2 f df
     squared = sp.hstack([sp.diags_array(2 * V.real), sp.diags_array(2 * V.imag)], format="csr")
-    return sp.vstack([J[pv], squared[pv], J[loads]], format="csc")[:, np.r_[pv, n + pv, loads]]
+    equations = sp.vstack([J[pv], squared[pv], J[loads]], format="csc")
+    return equations[:, np.r_[pv, net.size + pv, loads]]
 
 
 def smallest_singular_value(J: sp.csc_array) -> float:
@@ -74,4 +79,5 @@ def smallest_singular_value(J: sp.csc_array) -> float:
         return 0.0
     inverse = LinearOperator(J.shape, lambda x: lu.solve(lu.solve(x, trans="T")), dtype=float)
     start = np.random.default_rng(0).standard_normal(J.shape[0])
-    return float(eigsh(inverse, k=1, v0=start, tol=1e-12, return_eigenvectors=False)[0] ** -0.5)
+    (largest,) = eigsh(inverse, k=1, v0=start, tol=1e-12, return_eigenvectors=False)
+    return float(largest**-0.5)

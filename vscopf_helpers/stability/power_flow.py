@@ -13,13 +13,16 @@ from .. import progress
 from ..errors import NotSolvedError
 from ..grid.network import Network
 from .flow_equations import FlowEquations, orientation, phasors, state
-from .reactive_limits import ReactiveLimits
+from .reactive_limits import Iterate, ReactiveLimits
 
 MAX_ITERATIONS = 20
-SAME_STATE = 0.005  # p.u. of voltage
+DIVERGED = 1e12  # a mismatch from which there is no way back
+SAME_STATE = 0.005  # p.u. of voltage, between two solutions that count as one
 LOW_VOLTAGE = 0.8  # below it, a solution may be a low-voltage one
 SWITCH_BELOW = 0.1  # the mismatch from which an iterate's reactive powers can be believed
-SHORTEST_TIGHTENING = 1e-3
+MAX_SWITCHES = 2  # of the same buses; after that they only go back and forth
+OFF_SET_POINT = 1e-4  # p.u.; a PV bus so far from its set point is at a reactive limit
+SHORTEST_TIGHTENING = 1e-3  # of the way from the limits that a flow meets to the true ones
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,10 @@ class PowerFlow:
     @cached_property
     def orientation(self) -> int:
         """The sign of the Jacobian's determinant; 0 exactly at a collapse."""
+        if not self.equations.free.size:
+            return 1
         try:
-            return (
-                orientation(self.equations.factorise(state(self.V)))
-                if self.equations.free.size
-                else 1
-            )
+            return orientation(self.equations.factorise(state(self.V)))
         except RuntimeError:
             return 0
 
@@ -53,137 +54,167 @@ def power_flow(net: Network, q_limits: bool = False) -> PowerFlow:
 
     With `q_limits`, each PV bus ends in a state that `ReactiveLimits` allows.
     """
-    given = PowerFlow(
-        net, net.voltage, net.scheduled(net.generation), FlowEquations(net.Y, net.pv, net.pq)
-    )
-    flow = _upper_solution(given)
-    cause = " within the reactive limits" if flow else ""
-    if q_limits:
-        limits, sign = ReactiveLimits.of(net), flow.orientation if flow else 1
-        if not (flow := flow and _tighten(flow, limits, sign)):
-            flow = newton(at_voltages(given, net.stored_voltage, limits), limits)
-            if flow and flow.orientation != sign:
-                is_stored = abs(abs(flow.V) - net.buses.vm)[net.buses.vm > 0].max() < SAME_STATE
-                flow = replace(flow, unstable=True) if is_stored else None
-    if flow is None and not progress.seconds_left():
+    equations = FlowEquations(net.Y, net.pv, net.pq)
+    given = PowerFlow(net, net.voltage, net.scheduled(net.generation), equations)
+    unlimited = _upper_solution(given)
+    flow = _within_limits(given, unlimited) if q_limits else unlimited
+    if flow:
+        return flow
+    if not progress.seconds_left():
         raise NotSolvedError("the time limit was reached in the power flow", "time_limit")
-    if flow is None:
-        raise NotSolvedError(
-            f"the power flow of {net.case.label} did not converge{cause}: the load may be more "
-            "than the grid can carry at these set points"
-        )
-    return flow
+    cause = " within the reactive limits" if unlimited else ""
+    raise NotSolvedError(
+        f"the power flow of {net.case.label} did not converge{cause}: the load may be more "
+        "than the grid can carry at these set points"
+    )
 
 
 def newton(
     start: PowerFlow, limits: ReactiveLimits | None = None, added: np.ndarray | float = 0.0
 ) -> PowerFlow | None:
-    """The solution near `start` with `added` injections, switching buses on the way; or None."""
-    equations, S, x, visits = start.equations, start.S, state(start.V), Counter[bytes]()
-    before = np.inf
+    """The solution near `start` with `added` injections, or None if Newton's method fails.
+
+    With `limits`, buses in a wrong state are switched on the way.
+    """
+    now = Iterate(start.equations, start.S, state(start.V))
+    switches = Counter[bytes]()
+    last_error = np.inf
     for _ in range(MAX_ITERATIONS):
-        power = equations.power(x) - added
-        error = abs(equations.pick(S - power)).max(initial=0)
-        if limits and error > max(before, SWITCH_BELOW):  # from a near start, that is divergence
-            break
-        before = error
-        if (
-            limits
-            and error < SWITCH_BELOW
-            and (wrong := limits.wrong(equations, S, x, power.imag)).size
-        ):
-            equations, S, x = limits.switch(equations, S, x, power.imag, wrong)
-            power, before = equations.power(x) - added, np.inf
-            visits[wrong.tobytes()] += 1
-            if visits[wrong.tobytes()] > 2:  # the same buses switch back and forth
-                break
-        elif error < equations.tolerance:
-            return PowerFlow(start.net, phasors(x), S, equations)
-        if not error < 1e12:
-            break
-        try:
-            x[equations.free] += equations.factorise(x).solve(equations.pick(S - power))
-        except RuntimeError:
-            break
-        if x[len(S) :].min() <= 0:
-            break
+        power = now.equations.power(now.x) - added
+        error = abs(now.equations.pick(now.S - power)).max(initial=0)
+        # With limits the start is near, so an error that grows means divergence.
+        if not error < DIVERGED or (limits and error > max(last_error, SWITCH_BELOW)):
+            return None
+        last_error = error
+
+        wrong = limits.wrong(now, power.imag) if limits and error < SWITCH_BELOW else np.empty(0)
+        if limits and wrong.size:
+            switches[wrong.tobytes()] += 1
+            if switches[wrong.tobytes()] > MAX_SWITCHES:
+                return None
+            now = limits.switch(now, power.imag, wrong)
+            power = now.equations.power(now.x) - added
+            last_error = np.inf
+        elif error < now.equations.tolerance:
+            return PowerFlow(start.net, phasors(now.x), now.S, now.equations)
+        if not _newton_step(now, power):
+            return None
     return None
-
-
-def _upper_solution(given: PowerFlow) -> PowerFlow | None:
-    """The first solution that looks like an operating point, or else the least strained one."""
-    net, found = given.net, []
-    for V in _starts(net, given.S):
-        if flow := newton(replace(given, V=V)):
-            found.append(flow)
-            if abs(flow.V).min() > LOW_VOLTAGE and flow.orientation > 0:
-                break
-
-    def strain(flow: PowerFlow) -> float:
-        drop = flow.V[net.from_bus] / net.tap - flow.V[net.to_bus]
-        return float(np.sum(abs(drop) ** 2 / abs(net.impedance)))
-
-    return min(found, key=strain, default=None)
-
-
-def _tighten(flow: PowerFlow, limits: ReactiveLimits, sign: int) -> PowerFlow | None:
-    """Draw the limits in from where `flow` meets them: at once if that works, else by steps."""
-    Q, left, step = flow.net.injection(flow.V).imag, 1.0, 1.0
-    while left and step > SHORTEST_TIGHTENING and progress.seconds_left():
-        wider = limits.widened(Q, max(left - step, 0))
-        S = flow.S.real + 1j * np.clip(flow.S.imag, wider.low, wider.high)
-        found = newton(replace(flow, S=S), wider)
-        if found and found.orientation == sign:
-            flow, left, step = found, max(left - step, 0), 2 * step
-        else:
-            step = min(step, left) / 4
-    return None if left else flow
 
 
 def at_voltages(flow: PowerFlow, V: np.ndarray, limits: ReactiveLimits | None) -> PowerFlow:
     """A start at `V`, with just the buses that are off their set points there held at a limit."""
     if not limits:
         return replace(flow, V=V)
-    bound = np.where(abs(V) < limits.set_point, limits.high, limits.low)
-    held = (abs(abs(V) - limits.set_point) > 1e-4) & np.isfinite(bound)
-    regulating = np.setdiff1d(np.r_[flow.net.reference, flow.net.pv], np.flatnonzero(held))
-    V, S = V.copy(), flow.S.copy()
-    V[regulating] *= limits.set_point[regulating] / abs(V[regulating])
-    S.imag[held] = bound[held]
-    changed = np.setxor1d(flow.equations.pv, np.setdiff1d(regulating, flow.net.reference))
-    return PowerFlow(flow.net, V, S, flow.equations.switched(changed))
+    net = flow.net
+    limit = np.where(abs(V) < limits.set_point, limits.high, limits.low)
+    is_held = (abs(abs(V) - limits.set_point) > OFF_SET_POINT) & np.isfinite(limit)
+    S = flow.S.copy()
+    S.imag[is_held] = limit[is_held]
+
+    pv = np.setdiff1d(net.pv, np.flatnonzero(is_held))
+    regulated = np.r_[net.reference, pv]
+    V = V.copy()
+    V[regulated] *= limits.set_point[regulated] / abs(V[regulated])
+    return PowerFlow(net, V, S, flow.equations.switched(np.setxor1d(flow.equations.pv, pv)))
 
 
 def dc_angles(net: Network, P: np.ndarray) -> np.ndarray:
-    """Angles of the linear power flow, with each island's generators sharing its imbalance."""
+    """The angles of the linear power flow,  B angle = P + C (b shift).
+
+    It has no losses, so each island's generators first share its imbalance by their size.
+    """
     share = abs(P)
     share[net.load_buses] = 0
-    share[net.reference] += 1e-6
-    P = (
-        P
-        - share
-        * np.bincount(net.island, P)[net.island]
-        / np.bincount(net.island, share)[net.island]
-    )
-    b, shift = 1 / abs(net.impedance * net.tap), np.angle(net.tap)
+    share[net.reference] += 1e-6  # so that no island is without a share
+    imbalance = np.bincount(net.island, P)[net.island]
+    P = P - share * imbalance / np.bincount(net.island, share)[net.island]
+
+    b = 1 / abs(net.impedance * net.tap)
     C = net.incidence(net.from_bus) - net.incidence(net.to_bus)
     B = (C @ sp.diags_array(b) @ C.T).tocsc()
     free = np.setdiff1d(np.arange(net.size), net.reference)
     angle = np.angle(net.voltage)
     angle[free] = 0
     if free.size:
-        angle[free] = splu(B[free][:, free]).solve((P + C @ (b * shift) - B @ angle)[free])
+        right_side = P + C @ (b * np.angle(net.tap)) - B @ angle
+        angle[free] = splu(B[free][:, free]).solve(right_side[free])
     return angle
 
 
+def _newton_step(now: Iterate, power: np.ndarray) -> bool:
+    """Move `now.x`, whose injections are `power`. False if that fails or leaves |V| <= 0."""
+    equations = now.equations
+    try:
+        now.x[equations.free] += equations.factorise(now.x).solve(equations.pick(now.S - power))
+    except RuntimeError:
+        return False
+    magnitudes = now.x[len(now.S) :]
+    return not magnitudes.min() <= 0
+
+
+def _upper_solution(given: PowerFlow) -> PowerFlow | None:
+    """The first solution that looks like an operating point, or else the least strained one."""
+    found = []
+    for V in _starts(given.net, given.S):
+        flow = newton(replace(given, V=V))
+        if flow:
+            found.append(flow)
+            if abs(flow.V).min() > LOW_VOLTAGE and flow.orientation > 0:
+                break
+    return min(found, key=_strain, default=None)
+
+
+def _strain(flow: PowerFlow) -> float:
+    """The apparent power lost in the series impedances. A low-voltage solution loses far more."""
+    net = flow.net
+    drop = flow.V[net.from_bus] / net.tap - flow.V[net.to_bus]
+    return float(np.sum(abs(drop) ** 2 / abs(net.impedance)))
+
+
 def _starts(net: Network, S: np.ndarray) -> Iterator[np.ndarray]:
-    """The file's voltages, then those of the linear power flow."""
+    """The file's voltages and those of the linear power flow, the more promising first."""
     # Flat angles are no guess at all where transformers turn the phase.
-    flat = net.branches["shift"].any() and net.buses.va.iloc[net.pq].nunique() <= 1
-    if not flat:
+    file_is_poor = net.branches["shift"].any() and net.buses.va.iloc[net.pq].nunique() <= 1
+    if not file_is_poor:
         yield net.voltage
     vm = abs(net.voltage)
     vm[net.pq] = 1
     yield vm * np.exp(1j * dc_angles(net, S.real))
-    if flat:
+    if file_is_poor:
         yield net.voltage
+
+
+def _within_limits(given: PowerFlow, unlimited: PowerFlow | None) -> PowerFlow | None:
+    """A solution with reactive limits: from the one without them, or else from the stored state."""
+    net = given.net
+    limits = ReactiveLimits.of(net)
+    if unlimited and (tightened := _tighten(unlimited, limits)):
+        return tightened
+    flow = newton(at_voltages(given, net.stored_voltage, limits), limits)
+    stable_orientation = unlimited.orientation if unlimited else 1
+    if flow is None or flow.orientation == stable_orientation:
+        return flow
+    # It lies beyond a fold. That is only of use if it is what the file itself holds.
+    distance = abs(abs(flow.V) - net.buses.vm)[net.buses.vm > 0].max()
+    return replace(flow, unstable=True) if distance < SAME_STATE else None
+
+
+def _tighten(flow: PowerFlow, limits: ReactiveLimits) -> PowerFlow | None:
+    """Draw the limits in from where `flow` meets them: at once if that works, else by steps."""
+    Q = flow.net.injection(flow.V).imag
+    stable_orientation = flow.orientation
+    way_left = 1.0
+    step = 1.0
+    while way_left and step > SHORTEST_TIGHTENING and progress.seconds_left():
+        then_left = max(way_left - step, 0)
+        wider = limits.widened(Q, share=then_left)
+        S = flow.S.real + 1j * np.clip(flow.S.imag, wider.low, wider.high)
+        found = newton(replace(flow, S=S), wider)
+        if found and found.orientation == stable_orientation:
+            flow = found
+            way_left = then_left
+            step *= 2
+        else:
+            step = min(step, way_left) / 4
+    return None if way_left else flow

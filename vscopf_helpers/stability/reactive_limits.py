@@ -6,6 +6,7 @@ at "qmin":     Q = qmin         and   |V| >= set point
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from .flow_equations import FlowEquations
 
 Q_TOLERANCE = 1e-6  # per unit by which a bus may pass its limit unswitched
 Q_PER_VOLT = 100  # puts a distance from the set point on the same scale
+
+
+class Iterate(NamedTuple):
+    """A state `x` under some equations. A bus at a limit is PQ there, and has that Q in `S`."""
+
+    equations: FlowEquations
+    S: np.ndarray
+    x: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -26,13 +35,15 @@ class ReactiveLimits:
 
     @classmethod
     def of(cls, net: Network) -> "ReactiveLimits":
-        rest = net.scheduled(net.generation * ~net.regulating).imag
-        limited = np.isin(np.arange(net.size), net.pv)
-        low, high = (
-            np.where(limited, rest + net.at_buses(np.where(net.regulating, limit, 0)), none)
-            for limit, none in zip(net.limits("q"), (-np.inf, np.inf), strict=True)
+        """Each PV bus's limits: those of its regulating units, plus its fixed injection."""
+        fixed = net.scheduled(np.where(net.regulating, 0, net.generation)).imag
+        qmin, qmax = (net.at_buses(np.where(net.regulating, q, 0)) for q in net.limits("q"))
+        is_pv = np.isin(np.arange(net.size), net.pv)
+        return cls(
+            low=np.where(is_pv, fixed + qmin, -np.inf),
+            high=np.where(is_pv, fixed + qmax, np.inf),
+            set_point=abs(net.voltage),
         )
-        return cls(low, high, abs(net.voltage))
 
     def widened(self, Q: np.ndarray, share: float) -> "ReactiveLimits":
         """These limits, moved out by `share` of the way to `Q`."""
@@ -41,34 +52,29 @@ class ReactiveLimits:
 
     def side(self, equations: FlowEquations, S: np.ndarray) -> np.ndarray:
         """1 at the upper limit, -1 at the lower; 0 if regulating, or if the two limits are one."""
+        at_upper = S.imag > self.high - Q_TOLERANCE
+        at_lower = S.imag < self.low + Q_TOLERANCE
         side = np.zeros(len(S))
-        above, below = S.imag > self.high - Q_TOLERANCE, S.imag < self.low + Q_TOLERANCE
-        side[equations.pq] = (1.0 * above - below)[equations.pq]
+        side[equations.pq] = (at_upper.astype(float) - at_lower)[equations.pq]
         return side
 
-    def excess(
-        self, equations: FlowEquations, S: np.ndarray, x: np.ndarray, Q: np.ndarray
-    ) -> np.ndarray:
-        """How far each bus is beyond what its state allows; negative while it is within."""
-        excess = Q_PER_VOLT * self.side(equations, S) * (x[len(S) : 2 * len(S)] - self.set_point)
-        excess[equations.pv] = np.maximum(Q - self.high, self.low - Q)[equations.pv]
+    def excess(self, now: Iterate, Q: np.ndarray) -> np.ndarray:
+        """How far each bus, injecting `Q`, is beyond what its state allows; negative if within."""
+        n = len(now.S)
+        above_set_point = now.x[n : 2 * n] - self.set_point
+        excess = Q_PER_VOLT * self.side(now.equations, now.S) * above_set_point
+        pv = now.equations.pv
+        excess[pv] = np.maximum(Q - self.high, self.low - Q)[pv]
         return excess
 
-    def wrong(
-        self, equations: FlowEquations, S: np.ndarray, x: np.ndarray, Q: np.ndarray
-    ) -> np.ndarray:
-        return np.flatnonzero(self.excess(equations, S, x, Q) > Q_TOLERANCE)
+    def wrong(self, now: Iterate, Q: np.ndarray) -> np.ndarray:
+        """The buses that are in a state that is not allowed."""
+        return np.flatnonzero(self.excess(now, Q) > Q_TOLERANCE)
 
-    def switch(
-        self,
-        equations: FlowEquations,
-        S: np.ndarray,
-        x: np.ndarray,
-        Q: np.ndarray,
-        buses: np.ndarray,
-    ) -> tuple[FlowEquations, np.ndarray, np.ndarray]:
+    def switch(self, now: Iterate, Q: np.ndarray, buses: np.ndarray) -> Iterate:
         """Hold the regulating ones of `buses` at the limit that they passed; release the others."""
-        S, x = S.copy(), x.copy()
+        S = now.S.copy()
         S.imag[buses] = np.clip(Q, self.low, self.high)[buses]
+        x = now.x.copy()
         x[len(S) + buses] = self.set_point[buses]
-        return equations.switched(buses), S, x
+        return Iterate(now.equations.switched(buses), S, x)

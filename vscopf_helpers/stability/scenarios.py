@@ -13,8 +13,9 @@ import numpy as np
 
 from ..errors import InputError, NotSolvedError
 from ..grid.case import ISOLATED, REFERENCE, of_kind
-from ..grid.network import Network, islands
+from ..grid.network import Network
 from ..grid.outage import Outage
+from ..grid.topology import islands
 from .growth import IDLE, next_shares, share_out
 from .power_flow import PowerFlow
 from .study import Study

@@ -1,7 +1,8 @@
 """Where the grid collapses, and what each load and set point does to the margin.
 
-At the collapse one weighting w of the power flow equations F is blind to every move that the
-voltages can still make. Scaled so that w . dF/d(loading) = -1, it gives, for any parameter p,
+Write the power flow as F = V conj(Y V) - S = 0. At the collapse there is a weighting w of these
+equations that no move of the voltages changes:  w . dF/dV = 0.  Scaled so that
+w . dF/d(loading) = -1, it gives for any parameter p
 
     d(margin)/dp = w . dF/dp.
 """
@@ -16,15 +17,20 @@ from .jacobian import bus_jacobian
 
 def collapse_weights(curve: Curve) -> np.ndarray:
     """w, over every bus's P and then every bus's Q."""
-    equations, end, n = curve.corrector.equations, curve.points[-1], len(curve.corrector.S)
-    solve, mode = equations.factorise(end.z[:-1]).solve, end.tangent[equations.free]
-    if curve.stop == "limit_induced":  # the last bus to switch is also held at its set point
-        left = solve((equations.free == n + curve.events[-1][1]).astype(float), trans="T")
-    else:  # the Jacobian is all but singular, so inverse iteration finds its left null vector
-        left = solve(mode, trans="T")
-        left = solve(solve(left / abs(left).max()), trans="T")
+    equations = curve.corrector.equations
+    end = curve.points[-1]
+    n = curve.flow.net.size
+    factors = equations.factorise(end.z[:-1])
+    if curve.stop == "limit_induced":
+        # The last bus to switch is also at its set point, so its voltage is the one not to move.
+        its_voltage = equations.free == n + curve.events[-1].bus
+        w = factors.solve(its_voltage.astype(float), trans="T")
+    else:
+        # The Jacobian is all but singular, so inverse iteration finds its left null vector.
+        w = factors.solve(end.tangent[equations.free], trans="T")
+        w = factors.solve(factors.solve(w / abs(w).max()), trans="T")
     weights = np.zeros(2 * n)
-    weights[equations.free] = left / (left @ equations.pick(curve.corrector.stretch.slope))
+    weights[equations.free] = w / (w @ equations.pick(curve.corrector.stretch.slope))
     return weights
 
 
@@ -36,27 +42,40 @@ def sensitivities(
     Under `proportional` loading a change of base power grows with the rest. In any other direction
     it stays as it is. The reference bus makes up the difference.
     """
-    end, w = curve.points[-1], collapse_weights(curve)
-    (w_p, w_q), growth = np.split(w, 2), end.loading if proportional else 1.0
-    share = abs(w_q * end.tangent[net.size : -1])
-    buses = {
-        "participation": share / (share.sum() or 1),
+    w = collapse_weights(curve)
+    growth = curve.points[-1].loading if proportional else 1.0
+    # Adding zero turns -0.0 into 0.0.
+    by_bus = _by_bus(net, curve, w, growth) + 0.0
+    by_generator = _by_generator(net, curve, w, growth) + 0.0
+    return by_bus, net.generators[["bus"]].join(by_generator)
+
+
+def _by_bus(net: Network, curve: Curve, w: np.ndarray, growth: float) -> pd.DataFrame:
+    """A bus takes part in the collapse by its Q's weight times its voltage's fall."""
+    end = curve.points[-1]
+    w_p, w_q = np.split(w, 2)
+    part = abs(w_q * end.tangent[net.size : -1])
+    columns = {
+        "participation": part / (part.sum() or 1),
         "per_load_mw": growth * w_p / net.base,
         "per_load_mvar": growth * w_q / net.base,
         "per_shunt_mvar": -w_q * abs(end.V) ** 2 / net.base,
     }
-    at, by_voltage = net.generator_bus, (w @ bus_jacobian(net, end.V))[net.size :]
-    regulating = ~np.isin(at, curve.corrector.equations.pq)
+    return pd.DataFrame(columns, net.buses.index)
+
+
+def _by_generator(net: Network, curve: Curve, w: np.ndarray, growth: float) -> pd.DataFrame:
+    """A unit's Q counts only if it is fixed, and its set point only while its bus holds it."""
+    at = net.generator_bus
+    w_p, w_q = np.split(w, 2)
+    holds_voltage = ~np.isin(at, curve.corrector.equations.pq)
     if curve.stop == "limit_induced":
-        regulating |= at == curve.events[-1][1]
-    q_growth = np.where(net.is_load, growth, 1)
-    generators = {
+        holds_voltage |= at == curve.events[-1].bus
+    by_magnitude = (w @ bus_jacobian(net, curve.points[-1].V))[net.size :]
+    q_growth = np.where(net.is_load, growth, 1)  # only a load's Q grows
+    columns = {
         "per_mw": -growth * w_p[at] / net.base,
-        "per_mvar": -q_growth * w_q[at] * ~net.regulating / net.base,
-        "per_vm_pu": by_voltage[at] * (regulating & net.regulating),
+        "per_mvar": np.where(net.regulating, 0, -q_growth * w_q[at] / net.base),
+        "per_vm_pu": np.where(holds_voltage & net.regulating, by_magnitude[at], 0),
     }
-    # Adding zero turns -0.0 into 0.0.
-    by_generator = net.generators[["bus"]].join(
-        pd.DataFrame(generators, net.generators.index) + 0.0
-    )
-    return pd.DataFrame(buses, net.buses.index) + 0.0, by_generator
+    return pd.DataFrame(columns, net.generators.index)

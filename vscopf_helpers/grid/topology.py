@@ -1,0 +1,138 @@
+"""Which parts of a case are in service, and how they are connected."""
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
+
+from ..errors import InputError, listing
+from .case import ISOLATED, Case, dispatchable_loads
+
+# An impedance is negligible if the largest power at any bus drops less voltage than this over it.
+NEGLIGIBLE_DROP = 1e-6
+JOINED_COLUMNS = {"pd": "sum", "qd": "sum", "gs": "sum", "bs": "sum", "vmin": "max", "vmax": "min"}
+
+
+class Topology:
+    """The buses, generators and branches in service, numbered from 0 in the file's order.
+
+    Attributes:
+        members, generators, branches: the case's rows for them.
+        jumpers: which branches have a negligible impedance.
+        buses: the members, with those that jumpers join merged into one. There are `size`.
+        generator_bus, from_bus, to_bus: positions in `buses`.
+        member_ends: each branch's two ends as positions in `members`.
+        island: for each bus, the number of its connected part.
+        is_load: which generators are dispatchable loads.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.base = case.base_mva
+        self.warnings = list(case.warnings)
+        self._select(case.buses.type.to_numpy() != ISOLATED)
+        self._drop_dead_islands()
+
+    def position(self, numbers: ArrayLike) -> np.ndarray:
+        """Where these buses of the case are in `buses`; -1 for those not in service."""
+        member = self.members.index.get_indexer(numbers)
+        return np.where(member >= 0, self._bus_of_member[member], -1)
+
+    @property
+    def generator_island(self) -> np.ndarray:
+        """The island of each generator."""
+        return self.island[self.generator_bus]
+
+    def incidence(self, bus: np.ndarray) -> sp.csr_array:
+        """The matrix that sums quantities located at `bus` over each bus."""
+        count = len(bus)
+        return sp.csr_array((np.ones(count), (bus, np.arange(count))), shape=(self.size, count))
+
+    def at_buses(self, per_generator: ArrayLike) -> np.ndarray:
+        """Quantities of the generators, summed over each bus."""
+        return self.incidence(self.generator_bus) @ np.asarray(per_generator)
+
+    def lumped(self, per_member: ArrayLike) -> np.ndarray:
+        """Quantities of the members, summed over each bus."""
+        return self.incidence(self._bus_of_member) @ np.asarray(per_member)
+
+    def spread(self, by_bus: pd.DataFrame) -> pd.DataFrame:
+        """A table over `buses`, repeated for each of their members."""
+        return by_bus.iloc[self._bus_of_member].set_axis(self.members.index)
+
+    def _select(self, live: np.ndarray) -> None:
+        """Take these buses of the case, with the generators and branches that run among them."""
+        self.members = self.case.buses[live]
+        numbers = self.members.index
+        units = self.case.generators
+        self.generators = units[(units.status > 0) & units.bus.isin(numbers)]
+        self.is_load = dispatchable_loads(self.generators)
+        branches = self.case.branches
+        has_both_ends = branches.from_bus.isin(numbers) & branches.to_bus.isin(numbers)
+        self.branches = branches[(branches.status > 0) & has_both_ends]
+        from_member = numbers.get_indexer(self.branches.from_bus)
+        to_member = numbers.get_indexer(self.branches.to_bus)
+        self.member_ends = from_member, to_member
+
+        self._find_jumpers()
+        self._join_buses()
+        self.size = len(self.buses)
+        self.generator_bus = self.position(self.generators.bus)
+        self.from_bus = self._bus_of_member[from_member]
+        self.to_bus = self._bus_of_member[to_member]
+        self.island = islands(self.size, self.from_bus, self.to_bus)
+
+    def _find_jumpers(self) -> None:
+        """A branch with a tap or a phase shift is none, however small its impedance."""
+        branches = self.branches
+        powers = np.r_[self.members.pd, self.members.qd, self.generators.pg] / self.base
+        self._least_impedance = NEGLIGIBLE_DROP / abs(powers).max(initial=1)
+        is_line = branches.tap.isin([0, 1]) & (branches["shift"] == 0)
+        is_tiny = np.hypot(branches.r, branches.x) < self._least_impedance
+        self.jumpers = (is_line & is_tiny).to_numpy()
+
+    def _join_buses(self) -> None:
+        """Merge each group that jumpers join.
+
+        It keeps the number and the type of its leader: the first member that is a reference bus
+        with a generator, or else a PV bus with one.
+        """
+        members = self.members
+        self.buses = members
+        self._bus_of_member = np.arange(len(members))
+        if not self.jumpers.any():
+            return
+        from_member, to_member = self.member_ends
+        group = islands(len(members), from_member[self.jumpers], to_member[self.jumpers])
+        rank = np.where(members.index.isin(self.generators.bus), members.type, 0)
+        leaders = np.sort(pd.Series(rank).groupby(group).idxmax())
+        bus_of_group = np.argsort(group[leaders])
+        self._bus_of_member = bus_of_group[group]
+        self.buses = members.iloc[leaders].copy()
+        joined = members.groupby(self._bus_of_member).agg(JOINED_COLUMNS)
+        self.buses[list(JOINED_COLUMNS)] = joined.to_numpy()
+
+    def _drop_dead_islands(self) -> None:
+        """Leave out the islands that have no generator. It is an error if one has load."""
+        supplied_islands = self.generator_island[~self.is_load]
+        if not supplied_islands.size:
+            raise InputError("no generator is in service")
+        dead = self.members[~np.isin(self.island[self._bus_of_member], supplied_islands)]
+        if dead.empty:
+            return
+        has_dispatchable_load = dead.index.isin(self.generators.bus[self.generators.pg != 0])
+        loaded = dead[(dead.pd != 0) | (dead.qd != 0) | has_dispatchable_load]
+        if len(loaded):
+            raise InputError(
+                f"no generator can reach the load at bus {listing(loaded.index)}; "
+                "connect it, or give the bus type 4 (isolated) to leave it out"
+            )
+        self.warnings.append(f"left out bus {listing(dead.index)}: no load, no path to a generator")
+        self._select(self.case.buses.index.isin(self.members.index.difference(dead.index)))
+
+
+def islands(size: int, from_bus: np.ndarray, to_bus: np.ndarray) -> np.ndarray:
+    """A label for each bus, equal for buses that the branches connect."""
+    graph = sp.coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=(size, size))
+    return connected_components(graph, directed=False)[1]
