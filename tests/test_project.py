@@ -11,6 +11,7 @@ import sys
 import sysconfig
 import tomllib
 from graphlib import TopologicalSorter
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -40,6 +41,33 @@ def test_python_examples(page, tmp_path, monkeypatch):
     )
     outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
     assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize("name", [name for name in vh.__all__ if not name.endswith("Error")])
+def test_each_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = doctest.DocTestParser().get_doctest(getattr(vh, name).__doc__, {}, name, None, 0)
+    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_the_map_of_the_paper_names_what_exists():
+    page = (ROOT / "docs" / "layout.md").read_text(encoding="utf-8")
+    places = re.findall(r"\[`([\w.]+)`\]\(\.\./(vscopf_helpers/[\w/]+)\.py\)", page)
+    assert len(places) > 20
+    for name, module in places:
+        attrgetter(name)(importlib.import_module(module.replace("/", ".")))
+
+
+def test_mypy_catches_a_status_that_does_not_exist(tmp_path):
+    (program := tmp_path / "slip.py").write_text(
+        "from vscopf_helpers.errors import NotSolvedError\n"
+        "error = NotSolvedError('', 'infeasable')\n"
+        "print(error.status == 'optimum')\n"
+    )
+    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", str(program)]
+    found = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    assert "[arg-type]" in found and "[comparison-overlap]" in found
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
