@@ -1,1 +1,1 @@
-"""`solve`, `max_threshold` and their results: the strategies, and the search for a margin."""
+"""`solve`, `max_threshold` and their results: for a C-index threshold, or for a margin."""

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..formats.writing import check_target
 from ..grid.case import Case
 from ..opf.problem import Problem
-from .strategies import plain
+from .attempt import plain_opf
 
 CASE_SUFFIXES = (".m", ".json")
 
@@ -28,14 +28,20 @@ def check_destination(case: Case, model: str, path: Path, overwrite_input: bool)
 
 
 def dispatch_section(problem: Problem, generators: pd.DataFrame, message: str) -> str:
-    """What the dispatch costs and moves, against the file's and the plain OPF's."""
-    net, values = problem.net, {"cost": generators.cost.sum()}
+    """HTML on what the dispatch costs and moves, against the file's and the plain OPF's."""
+    net = problem.net
+    costs = {"cost": generators.cost.sum()}
     table = generators[["bus"]].assign(case_mw=net.generators.pg)
-    if (cheapest := plain(problem).solution).status == "optimal":
-        values["plain_cost"] = problem.cost(cheapest.generation)
-        values["premium"] = values["cost"] - values["plain_cost"]
-        table["plain_mw"] = net.base * cheapest.generation.real
-    table = table.assign(p_mw=generators.p_mw, change_mw=generators.p_mw - table.iloc[:, -1])
-    table = table.assign(vm_pu=generators.vm_pu).sort_values("change_mw", key=abs, ascending=False)
+    compared_with = "case_mw"
+    plain = plain_opf(problem)
+    if plain.status == "optimal":
+        costs["plain_cost"] = problem.cost(plain.generation)
+        costs["premium"] = costs["cost"] - costs["plain_cost"]
+        table["plain_mw"] = net.base * plain.generation.real
+        compared_with = "plain_mw"
+    table["p_mw"] = generators.p_mw
+    table["change_mw"] = generators.p_mw - table[compared_with]
+    table["vm_pu"] = generators.vm_pu
+    table = table.sort_values("change_mw", key=abs, ascending=False)
     words = f"This is {message}. The case as given has the checksum {net.case.checksum()}."
-    return f"<p>{html.text(words)}</p>{html.facts(values)}{html.table(table, ROWS)}"
+    return f"<p>{html.text(words)}</p>{html.facts(costs)}{html.table(table, ROWS)}"

@@ -1,7 +1,11 @@
 """The cheapest dispatch for a stated loading margin.
 
-The two-point OPF proposes a dispatch and the continuation power flow judges it. Outages that fall
-short join the model as further stressed points, worst first.
+The model is the OPF with stressed points: copies of the power flow, at the same set points and a
+higher loading. It proposes a dispatch, and the continuation power flow judges that. Then:
+
+1. Scenarios that fall short join the model as further stressed points, worst first.
+2. If one that is in the model misses the target, its point is moved by as much.
+3. Once the scenarios in the model are right, all the other outages are judged too.
 """
 
 from dataclasses import replace
@@ -14,45 +18,52 @@ from ..opf.ac.model import AcModel
 from ..opf.ac.two_point import StressedPoint
 from ..opf.problem import Problem, Solution
 from ..opf.verification import checked
-from .trial import Goal, Scenario, Trial
+from .goal import Goal
+from .trial import Scenario, Trial
 
-# These are loadings.
+# These are differences of loading.
 CLEARANCE = 2e-6  # aim this far above the target, so that rounding cannot leave it short
 CLEARANCE_WITH_Q_LIMITS = 2e-5  # a switch at a reactive limit has a tolerance of its own
 BASE_CLEARANCE = 1e-3  # a base case right on the edge of collapse would defeat Newton's method
-CLOSE_ENOUGH = 1e-4
-MAX_CORRECTION = 0.1  # of one point's aim in one round
+CLOSE_ENOUGH = 1e-4  # margins are shown to four decimals
+GAP_WORTH_CLOSING = 10 * CLOSE_ENOUGH  # each bisection costs a whole search
+MAX_CORRECTION = 0.1  # of one point in one round: a larger miss says little about where it belongs
 MOST_SURPLUS = 1e-3  # there is no use in maximising the margin further beyond the target
 
-ADDED_PER_ROUND = 3
-MAX_ROUNDS = 25
-BISECTIONS = 6
+ADDED_PER_ROUND = 3  # each point enlarges the model, and securing the worst often secures the rest
+MAX_ROUNDS = 25  # besides one for each outage; it ends a search whose corrections never settle
+BISECTIONS = 6  # they leave 1/64 of the gap
 SHORTFALL_PRICE = 5  # for one unit of loading, in multiples of the whole cost
-COST_WEIGHT = 1e-4  # while the margin itself is maximised
+COST_WEIGHT = 1e-4  # keeps the objective from being flat while the margin itself is maximised
 
 
 class MarginSearch:
-    """The OPF with a stressed point for each scenario that has fallen short so far.
+    """One search for a dispatch that meets `goal`.
 
     Attributes:
-        beyond: for each such scenario, how far past the target its point must lie for the
-            continuation to confirm it.
-        unsolved: those that had no base case although their stressed point existed, as happens
-            where a transfer relieves a flow. The model holds their base case too.
-        surplus: negative once the model, at its best, stays below the target.
+        offsets: for each scenario in the model, how far past the target its stressed point must
+            lie for the continuation to confirm the target.
+        lacking_base_case: scenarios that had no base case although their stressed point existed,
+            as happens where a transfer relieves a flow. Each gets a second point, at its base case.
+        shortfall: by how much the model, at its best, stays below the target.
     """
 
     def __init__(self, problem: Problem, goal: Goal) -> None:
         self.problem = problem
         self.goal = goal
-        self.beyond: dict[Scenario, float] = {}
-        self.unsolved: list[Scenario] = []
-        self.surplus = 0.0
+        self.offsets: dict[Scenario, float] = {}
+        self.lacking_base_case: list[Scenario] = []
+        self.shortfall = 0.0
 
     @property
     def out_of_reach(self) -> bool:
         """Whether even the model does not reach the target."""
-        return self.surplus < -CLEARANCE
+        return self.shortfall > CLEARANCE
+
+    @property
+    def promised(self) -> float:
+        """The margin that the model claims: the target, or as near as it comes."""
+        return self.goal.target - self.shortfall
 
     def run(self, start: Trial) -> Trial:
         """The cheapest dispatch seen that reaches the target, else the one that comes nearest."""
@@ -62,92 +73,99 @@ class MarginSearch:
             last = trials[-1]
             if not progress.seconds_left():
                 break
-            if self._revise(last):
+            model_changed = self._add_scenarios(last) or self._correct_offsets(last)
+            if model_changed:
                 solution = self._propose(last)
                 if solution.status != "optimal":
                     break
-                in_model = [outage for outage in self.beyond if outage]
-                trials.append(Trial.of(self.problem, solution, goal.study).judged(goal, in_model))
-            elif len(last.margins) <= len(goal.outages):
-                # The other outages are judged only now that those in the model have settled.
+                in_model = [outage for outage in self.offsets if outage is not None]
+                trial = Trial.of(self.problem, solution, goal.study)
+                trials.append(trial.judged(goal, in_model))
+            elif last.unjudged(goal.outages):
                 trials[-1] = last.judged(goal, goal.outages)
             else:
                 break
         return self._best_of(trials)
 
     def close_in(self, plain: Trial, best: Trial) -> Trial:
-        """A better margin than `best`, which fell short of what the model promised.
+        """`best`, or a better margin if it fell short of what the model promised.
 
         Pushed to its limit, the model can use a solution that is not on the grid's nose curve.
-        Cheap dispatches rarely do, so ask for those, bisecting between the two margins.
+        Cheap dispatches rarely do, so search for those, at targets that bisect the two margins.
         """
-        promised = self.goal.target + min(self.surplus, 0)
+        ceiling = self.promised
         for _ in range(BISECTIONS):
-            has_gap = 1 <= best.margin < promised - 10 * CLOSE_ENOUGH
+            has_gap = 1 <= best.margin < ceiling - GAP_WORTH_CLOSING
             if not (has_gap and progress.seconds_left()):
                 break
-            middle = (best.margin + promised) / 2
+            middle = (best.margin + ceiling) / 2
             found = MarginSearch(self.problem, replace(self.goal, target=middle)).run(plain)
             if found.margin > best.margin:
                 best = found
             if found.margin < middle:
-                promised = middle
+                ceiling = middle
         return best
 
     def _best_of(self, trials: list[Trial]) -> Trial:
-        """Only the first is sure to be judged on every outage; the others are as they come up."""
+        """The cheapest that reaches the target on all outages, else the one with the most margin.
+
+        Only the first is sure to be judged on all outages. Another's margin is an upper bound, so
+        it is judged in full only if it could be better.
+        """
         goal = self.goal
         promising = [trial for trial in trials if trial.margin >= goal.target]
-        promising.sort(key=lambda trial: self.problem.cost(trial.solution.generation))
+        by_cost = sorted(promising, key=lambda trial: self.problem.cost(trial.solution.generation))
         by_margin = sorted(trials, key=lambda trial: -trial.margin)
         best = trials[0]
-        for trial in promising + by_margin:
-            if best.margin < goal.target and trial.margin > best.margin:
+        for trial in by_cost + by_margin:
+            if best.margin >= goal.target:
+                break
+            if trial.margin > best.margin:
                 judged = trial.judged(goal, goal.outages)
-                best = judged if judged.margin > best.margin else best
+                if judged.margin > best.margin:
+                    best = judged
         return best
 
-    def _revise(self, trial: Trial) -> bool:
-        """Bring the model nearer to what the continuation found. False if nothing is left to do."""
-        if self._add_scenarios(trial):
-            return True
-        return not self.out_of_reach and self._correct_aims(trial)
-
     def _add_scenarios(self, trial: Trial) -> bool:
-        """Add the worst of those that fall short of what the model promised."""
-        promised = self.goal.target + self.surplus
-        if self.out_of_reach:
-            promised -= CLOSE_ENOUGH
-        short = [each for each in trial.worst_first() if trial.margins[each] < promised]
-        new = [each for each in short if each not in self.beyond][:ADDED_PER_ROUND]
+        """Add the worst that fall short of what the model promised. False if there is none."""
+        enough = self.promised - CLOSE_ENOUGH if self.out_of_reach else self.promised
+        new = [scenario for scenario in trial.short_of(enough) if scenario not in self.offsets]
         clearance = CLEARANCE_WITH_Q_LIMITS if self.goal.study.q_limits else CLEARANCE
-        self.beyond |= dict.fromkeys(new, clearance)
+        for scenario in new[:ADDED_PER_ROUND]:
+            self.offsets[scenario] = clearance
         return bool(new)
 
-    def _correct_aims(self, trial: Trial) -> bool:
-        """Move each stressed point by as much as its margin missed the target."""
+    def _correct_offsets(self, trial: Trial) -> bool:
+        """Move each stressed point by as much as its margin missed. False if none has to move."""
+        if self.out_of_reach:
+            return False
         corrected = False
-        for scenario, beyond in self.beyond.items():
-            miss = self.goal.target - trial.margins[scenario]
-            overshoots = miss < -CLOSE_ENOUGH and beyond > CLOSE_ENOUGH
-            if trial.margins[scenario] == 0 and scenario not in self.unsolved:
-                self.unsolved.append(scenario)
+        for scenario, offset in self.offsets.items():
+            margin = trial.margins[scenario]
+            miss = self.goal.target - margin
+            # Too much margin wastes money only if an earlier correction asked for it.
+            overshoots = miss < -CLOSE_ENOUGH and offset > CLOSE_ENOUGH
+            if margin == 0 and scenario not in self.lacking_base_case:
+                self.lacking_base_case.append(scenario)
                 corrected = True
             elif miss > 0 or overshoots:
-                allowance = np.clip(miss / 2, CLEARANCE, CLOSE_ENOUGH / 2)
-                moved = beyond + min(miss, MAX_CORRECTION) + allowance
-                self.beyond[scenario] = max(moved, CLEARANCE)
+                # Move a little further, so that the margin does not creep up from below for ever.
+                extra = np.clip(miss / 2, CLEARANCE, CLOSE_ENOUGH / 2)
+                moved = offset + min(miss, MAX_CORRECTION) + extra
+                self.offsets[scenario] = max(moved, CLEARANCE)
                 corrected = True
         return corrected
 
     def _propose(self, last: Trial) -> Solution:
-        """The cheapest dispatch at the target or, failing that, the one that comes nearest."""
+        """The cheapest dispatch at the target or, failing that, the one that comes nearest.
+
+        The model's `surplus` is its margin less the target.
+        """
         progress.stage(
-            f"dispatch with {len(self.beyond)} stressed points, margin {last.margin:.4f}"
+            f"dispatch with {len(self.offsets)} stressed points, margin {last.margin:.4f}"
         )
-        model, points = self._model(last)
+        model, points = self._build_model(last)
         target = self.goal.target
-        model.program.x[model.surplus] = np.clip(last.margin - target, 1 - target, 0)
         if not self.out_of_reach:
             # A priced shortfall keeps the model feasible, which spares a slow proof that it is not.
             price = SHORTFALL_PRICE * self.problem.demand
@@ -156,11 +174,12 @@ class MarginSearch:
             if solution.status == "optimal" and solution.surplus > -CLEARANCE / 2:
                 return solution
 
+        # Either the price was too low or the target is out of reach. The largest margin tells.
         model.maximise_surplus(COST_WEIGHT, low=-target, high=MOST_SURPLUS)
-        solution = self._solve(model, points)
-        if solution.status != "optimal":
-            return solution
-        self.surplus = min(solution.surplus, 0)
+        largest = self._solve(model, points)
+        if largest.status != "optimal":
+            return largest
+        self.shortfall = max(-largest.surplus, 0)
         if not self.out_of_reach:
             model.minimise_cost()
             cheapest = self._solve(model, points)
@@ -168,36 +187,39 @@ class MarginSearch:
                 return cheapest
         # Continuation may still confirm it, but its multipliers are not those of the cost.
         note = "this dispatch maximises the margin: a cheaper dispatch is likely"
-        return replace(solution, note=note, prices=None)
+        return replace(largest, note=note, prices=None)
 
-    def _model(self, last: Trial) -> tuple[AcModel, list[StressedPoint]]:
-        """The OPF and its stressed points. Each has the row
-
-        1 + ratio * (its loading - 1) = target + beyond + surplus
-        """
+    def _build_model(self, last: Trial) -> tuple[AcModel, list[StressedPoint]]:
+        """The OPF and its stressed points, all starting from the last trial."""
+        goal = self.goal
         model = ac_model(self.problem, last.solution)
-        program, goal = model.program, self.goal
+        program = model.program
         points = []
-        for scenario, beyond in self.beyond.items():
-            point = self._point(model, last, scenario, goal.target)
+        for scenario, offset in self.offsets.items():
+            # 1 + ratio * (loading - 1) = target + offset + surplus
+            point = self._add_point(model, last, scenario, loading=goal.target)
             ratio = goal.ratio(point.direction.mw)
-            row = program.rows(goal.target + beyond - 1 + ratio)
+            row = program.rows(goal.target + offset - 1 + ratio)
             program.add(row, ratio, point.loading)
             program.add(row, -1, model.surplus)
             points.append(point)
-        for scenario in self.unsolved:
-            point = self._point(model, last, scenario, loading=1)
+        for scenario in self.lacking_base_case:
+            # loading = 1 - BASE_CLEARANCE, on the side where less transfer strains the grid more
+            point = self._add_point(model, last, scenario, loading=1)
             program.add(program.rows(1 - BASE_CLEARANCE), 1, point.loading)
             points.append(point)
+        # The surplus starts at the last margin, taken between the base case and the target.
+        program.x[model.surplus] = np.clip(last.margin - goal.target, 1 - goal.target, 0)
         return model, points
 
-    def _point(
+    def _add_point(
         self, model: AcModel, last: Trial, scenario: Scenario, loading: float
     ) -> StressedPoint:
-        start = last.start(scenario, loading)
+        start = last.start_for(scenario, loading)
         return StressedPoint(model, self.goal.study, last.analysis.net, scenario, start=start)
 
     def _solve(self, model: AcModel, points: list[StressedPoint]) -> Solution:
+        """The checked solution. Its prices count what more load costs at the stressed points."""
         solution = checked(self.problem, model.solve())
         if solution.prices is None:
             return solution

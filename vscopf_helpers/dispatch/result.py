@@ -1,9 +1,11 @@
-"""The outcome of an optimisation, in the file's bus numbers, MW, MVAr and degrees."""
+"""What `solve` and `max_threshold` return, in the file's bus numbers, MW, MVAr and degrees."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,21 +23,44 @@ from ..formats.writing import write_case
 from ..grid.case import Case
 from ..opf.problem import Problem, Solution
 from ..opf.thresholds import per_load_bus
+from ..statuses import SolveStatus
 from .export import CASE_SUFFIXES, check_destination, dispatch_section
+from .messages import explain
+from .prices import binding_rows, nodal_prices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandapower import pandapowerNet
+
+# "auto", None for no threshold, one number for all load buses, or numbers by bus.
+Threshold: TypeAlias = (
+    str | float | Mapping[int, float] | Sequence[float] | np.ndarray | pd.Series | None
+)
 
 ORIGIN = ("element", "element_index")  # columns that only a pandapower net has
-SUMMARY = ("status", "model", "cost", "c_index_min", "weakest_bus")
-TABLES = ("buses", "generators", "branches")
 
 
 @dataclass(frozen=True)
 class MaxThreshold:
-    """The largest `threshold` that a checked AC solution attains, and an `upper_bound`."""
+    """What `max_threshold` returns: two numbers between which the largest threshold lies.
 
-    status: str
+    Attributes:
+        status: "optimal", or one of the other statuses of a `Result`.
+        message: one line on how the search ended.
+        threshold: the largest C-index that a checked AC solution attains at every load bus. None
+            if no solution was found.
+        upper_bound: what no dispatch can exceed, from the relaxation. None if that was not solved.
+        solve_seconds: the time taken, without reading the case.
+        warnings: what to beware of, in the case or in these numbers.
+
+    Example:
+        >>> import vscopf_helpers as vh
+        >>> largest = vh.max_threshold("case9")
+        >>> largest.status, largest.threshold <= largest.upper_bound
+        ('optimal', True)
+    """
+
+    status: SolveStatus
     message: str
     threshold: float | None
     upper_bound: float | None
@@ -43,25 +68,63 @@ class MaxThreshold:
     warnings: list[str]
 
     def _repr_html_(self) -> str:
-        values = {key: getattr(self, key) for key in ("threshold", "upper_bound", "solve_seconds")}
+        values = {
+            "threshold": self.threshold,
+            "upper_bound": self.upper_bound,
+            "solve_seconds": self.solve_seconds,
+        }
         return html.card("Largest threshold", self.message, values, self.warnings)
 
 
 @dataclass(eq=False)
 class Result(Dispatch):
-    """A dispatch, if `status` is "optimal".
+    """What `solve` returns: a dispatch if `status` is "optimal", and otherwise why there is none.
 
-    Otherwise `message` says why not, every number is None, and the tables raise `NotSolvedError`.
-    After a request for a margin, `best_margin` is the smallest that the continuation confirmed over
-    the intact grid and the outages: for this dispatch or, on failure, for the best one found.
-    `unsecured` names the outages that were given up, and `study` holds the arguments of `assess`
-    that it was solved for.
+    The tables are `buses`, `generators`, `branches` and `binding`, and `case` is the solved case.
+    Pass a result to `assess` for its margins; see also `plot`, `plot_network`, `write` and
+    `apply_to`.
+
+    Attributes:
+        status: "optimal", "infeasible", "unbounded", "iteration_limit", "inaccurate",
+            "solver_error", "check_failed", "not_converged" or "time_limit". For the AC model,
+            "optimal" and "infeasible" are a local solver's findings.
+        message: one line on what kind of optimum this is, or why there is none.
+        model: "ac", or the relaxation "socp" or "sdp", which gives a bound and no dispatch.
+        threshold: what was asked for, or the number that "auto" chose. None for the plain OPF and
+            for a margin.
+        solve_seconds: the time taken, without reading the case.
+        warnings: what to beware of, in the case or in this dispatch.
+        cost: in $/h; a relaxation's is a lower bound. None without a dispatch, like the next two.
+        c_index_min: the smallest C-index of any load bus.
+        weakest_bus: the bus that has it.
+        best_margin: after a request for a margin, the least loading margin that continuation
+            confirmed in the intact grid and after the outages. It is that of this dispatch or, on
+            failure, of the best one found.
+        best_margin_mw: the same as added load, if the request was in MW.
+        unsecured: the names of the outages that were given up, or could not be read.
+        study: the arguments of `assess` that a margin was solved for.
+        required: the `margin` and the `margin_mw` that were asked for.
+        problem: the optimiser's own input, in per unit.
+        solution: its answer, in per unit.
+
+    Raises:
+        NotSolvedError: from the tables, `case` and the methods, unless `status` is "optimal".
+
+    Example:
+        >>> import vscopf_helpers as vh
+        >>> result = vh.solve("case39", threshold=0.83)
+        >>> result.status, round(result.cost), result.weakest_bus
+        ('optimal', 43668, 15)
+        >>> list(result.generators.columns)
+        ['bus', 'p_mw', 'q_mvar', 'vm_pu', 'cost']
+        >>> round(vh.assess(result).loading_margin, 2)
+        2.35
     """
 
-    status: str
+    status: SolveStatus
     message: str
     model: str
-    threshold: Any
+    threshold: Threshold
     solve_seconds: float
     warnings: list[str]
     problem: Problem = field(repr=False)
@@ -72,14 +135,42 @@ class Result(Dispatch):
     study: dict[str, Any] = field(default_factory=dict, repr=False)
     required: tuple[float | None, float | None] = field(default=(None, None), repr=False)
 
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        solution: Solution,
+        started: float,
+        *,
+        threshold: Threshold = None,
+        warnings: Sequence[str] = (),
+    ) -> "Result":
+        """The user's view of a solver's answer.
+
+        `started` is the `perf_counter()` at which the work began. `warnings` follow the case's own.
+        """
+        return cls(
+            status=solution.status,
+            message=explain(problem, solution),
+            model=problem.model,
+            threshold=threshold,
+            solve_seconds=perf_counter() - started,
+            warnings=[*problem.net.warnings, *warnings],
+            problem=problem,
+            solution=solution,
+        )
+
     def __repr__(self) -> str:
-        outcome = self.message if self.cost is None else f"{self.cost:,.2f} $/h"
-        return f"<Result {self.problem.net.case.name}, {self.model}: {self.status}, {outcome}>"
+        detail = self.message if self.cost is None else f"{self.cost:,.2f} $/h"
+        return f"<Result {self.problem.net.case.name}, {self.model}: {self.status}, {detail}>"
 
     @property
     def cost(self) -> float | None:
-        if self.status != "optimal" or self.solution.bound is not None:
+        """The cost in $/h, which for a relaxation is a lower bound; None without a dispatch."""
+        if self.solution.bound is not None:
             return self.solution.bound
+        if self.status != "optimal":
+            return None
         return self.problem.cost(self.solution.generation)
 
     @property
@@ -89,26 +180,32 @@ class Result(Dispatch):
 
     @property
     def c_index_min(self) -> float | None:
+        """The smallest C-index; None without a dispatch or without a load bus."""
         return self.point.c_index_min if self.status == "optimal" else None
 
     @property
     def weakest_bus(self) -> int | None:
+        """The bus that has the smallest C-index."""
         return self.point.weakest_bus if self.status == "optimal" else None
 
     @property
     def is_relaxed(self) -> bool:
+        """Whether the voltages are a relaxation's, and no solution of the power flow."""
         return self.model != "ac" and not self.rank_one
 
     @property
     def solved(self) -> Solution:
+        """`solution`, if it is optimal. Otherwise this raises `NotSolvedError`."""
         if self.status != "optimal":
             raise NotSolvedError(f"there is no dispatch: {self.message}", self.status)
         return self.solution
 
     @cached_property
     def point(self) -> OperatingPoint:
-        problem, solution = self.problem, self.solved
-        return OperatingPoint(problem.net, problem.index_at(solution), solution.vm, solution.va)
+        """The voltages and C-indices of this dispatch."""
+        solution = self.solved
+        index = self.problem.index_at(solution)
+        return OperatingPoint(self.problem.net, index, solution.vm, solution.va)
 
     @cached_property
     def case(self) -> Case:
@@ -118,48 +215,42 @@ class Result(Dispatch):
     @cached_property
     def buses(self) -> pd.DataFrame:
         """Voltages, loads, C-indices; prices in $/MWh, $/MVArh and $/h per unit of C-index."""
-        solution, net = self.solved, self.problem.net
-        table, prices = self.point.table(), self._nodal_prices() / net.base
+        solution = self.solved
+        net = self.problem.net
+        table = self.point.table()
+        prices = nodal_prices(self.problem, solution, self.binding.price) / net.base
         table.insert(2, "price_p", prices.real)
         table.insert(3, "price_q", prices.imag)
-        loads = net.buses.index[net.load_buses]
-        table["stability_price"] = self.binding.price.reindex(loads, fill_value=0.0)
-        table, load = net.spread(table), net.consumption(solution.generation).to_numpy()
+        table["stability_price"] = self.binding.price.reindex(self._load_buses, fill_value=0.0)
+
+        # Buses that jumpers join share all of the above, but each has its own load.
+        table = net.spread(table)
+        load = net.consumption(solution.generation).to_numpy()
         table.insert(2, "load_mw", load.real)
         table.insert(3, "load_mvar", load.imag)
         return net.case.for_user(table)
 
-    def _nodal_prices(self) -> np.ndarray:
-        """The cost of more load: its balance, and what it adds to A in the binding rows."""
-        solution, net, index = self.solved, self.problem.net, self.problem.index
-        if solution.prices is None:
-            return np.full(net.size, complex(np.nan, np.nan))
-        rows = net.buses.index[net.load_buses].get_indexer(self.binding.index)
-        per_mva = self.binding.price.to_numpy() @ abs(index.impedance_rows(rows))
-        load, prices = -net.scheduled(solution.generation)[net.load_buses], solution.prices.copy()
-        growth = np.divide(load, abs(load), out=np.full(len(load), 1 + 1j), where=load != 0)
-        prices[net.load_buses] += growth * per_mva / solution.vm[net.load_buses]
-        return prices
-
     @cached_property
     def binding(self) -> pd.DataFrame:
         """The buses whose stability row binds, with what one more unit of its threshold costs."""
-        solution, problem = self.solved, self.problem
-        # An interior-point solver leaves every slack row a price that is small but not zero.
-        noise = max(1e-5 * problem.price * problem.demand, 1e-4 * sum(solution.row_prices.values()))
-        rows = np.array([i for i, price in solution.row_prices.items() if price > noise], int)
+        solution = self.solved
+        prices = binding_rows(self.problem, solution)
+        rows = np.array(list(prices), int)
         table = pd.DataFrame(
             {
                 "c_index": self.point.index.values(solution.vm, rows),
-                "price": np.array([solution.row_prices[i] for i in rows]),
+                "price": np.array(list(prices.values())),
             },
-            problem.net.buses.index[problem.net.load_buses[rows]],
+            index=self._load_buses[rows],
         )
         return table.sort_values("price", ascending=False)
 
     @cached_property
     def generators(self) -> pd.DataFrame:
-        solution, net, costs = self.solved, self.problem.net, self.problem.costs
+        """Each running unit's output, voltage and cost in $/h."""
+        solution = self.solved
+        net = self.problem.net
+        costs = self.problem.costs
         p, q = solution.generation.real, solution.generation.imag
         return net.generators.filter(["bus", *ORIGIN]).assign(
             p_mw=p * net.base,
@@ -170,8 +261,10 @@ class Result(Dispatch):
 
     @cached_property
     def branches(self) -> pd.DataFrame:
-        solution, net = self.solved, self.problem.net
-        flows = solution.flows or net.flows(solution.V)
+        """The power that enters each branch at both ends, and the larger against its rating."""
+        solution = self.solved
+        net = self.problem.net
+        flows = solution.flows or net.flows(solution.V)  # a relaxation has flows of its own
         at_from, at_to = np.where(net.jumpers, complex(np.nan, np.nan), flows)
         rating = np.where(np.isfinite(net.rating), net.rating, np.nan)
         return net.branches.filter(["from_bus", "to_bus", *ORIGIN]).assign(
@@ -185,9 +278,9 @@ class Result(Dispatch):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The C-index of the weakest buses, against the threshold."""
-        threshold, net = self.threshold, self.problem.net
+        threshold = self.threshold
         if not pd.api.types.is_scalar(threshold):
-            threshold = pd.Series(per_load_bus(net, threshold), net.buses.index[net.load_buses])
+            threshold = pd.Series(per_load_bus(self.problem.net, threshold), self._load_buses)
         return self.point.plot_profile(ax, "C-index", threshold)
 
     def plot_network(self, ax: "Axes | None" = None) -> "Axes":
@@ -195,10 +288,15 @@ class Result(Dispatch):
         return self.point.plot_network(ax, list(self.binding.index))
 
     def _repr_html_(self) -> str:
-        keys = ("cost", "threshold", "best_margin", "best_margin_mw", "c_index_min", "weakest_bus")
-        values, tables = {key: getattr(self, key) for key in keys}, {}
-        if not pd.api.types.is_scalar(self.threshold):
-            values["threshold"] = "by bus"
+        values = {
+            "cost": self.cost,
+            "threshold": self._threshold_in_brief,
+            "best_margin": self.best_margin,
+            "best_margin_mw": self.best_margin_mw,
+            "c_index_min": self.c_index_min,
+            "weakest_bus": self.weakest_bus,
+        }
+        tables = {}
         if self.status == "optimal":
             tables = {"Binding rows": self.binding, "Weakest buses": self.point.weak_buses}
         title = f"{self.problem.net.case.name}, {self.model.upper()}, {self.status}"
@@ -221,28 +319,47 @@ class Result(Dispatch):
         if path.suffix.lower() in CASE_SUFFIXES:
             return write_case(self.case, path, overwrite_input=overwrite_input)
         if path.suffix.lower() in page.PAGE_SUFFIXES:
-            more = {
-                "Dispatch and cost": dispatch_section(self.problem, self.generators, self.message)
-            }
-            found = assessment or assess(self, **self.study)
-            required = Requirement(*self.required) or found.required
-            write_atomically(path, page.page(found, required, more, self.warnings))
-            return []
-        tables = {name: getattr(self, name) for name in TABLES}
-        assessment = assessment or (
-            assess(self, **self.study) if self.study.get("outages") else None
-        )
-        if assessment and assessment.outages is not None:
-            tables["outages"] = assessment.outages
-        summary = {"case": self.case.name} | {key: getattr(self, key) for key in SUMMARY}
-        summary["threshold"] = (
-            self.threshold if pd.api.types.is_scalar(self.threshold) else "by bus"
-        )
-        write_tables(path, summary, tables)
+            self._write_page(path, assessment)
+        else:
+            self._write_tables(path, assessment)
         return []
 
-    def apply_to(self, net: Any) -> None:
+    def apply_to(self, net: "pandapowerNet") -> None:
         """Give the pandapower net that was solved this dispatch as its set points."""
         if self.is_relaxed:
             raise InputError("a relaxed result is a bound, not a dispatch; solve the AC model")
         apply_set_points(self.case, net)
+
+    def _write_page(self, path: Path, assessment: Assessment | None) -> None:
+        more = {"Dispatch and cost": dispatch_section(self.problem, self.generators, self.message)}
+        if assessment is None:
+            assessment = assess(self, **self.study)
+        required = Requirement(*self.required) or assessment.required
+        write_atomically(path, page.page(assessment, required, more, self.warnings))
+
+    def _write_tables(self, path: Path, assessment: Assessment | None) -> None:
+        tables = {"buses": self.buses, "generators": self.generators, "branches": self.branches}
+        if assessment is None and self.study.get("outages"):
+            assessment = assess(self, **self.study)
+        if assessment is not None and assessment.outages is not None:
+            tables["outages"] = assessment.outages
+        summary = {
+            "case": self.case.name,
+            "status": self.status,
+            "model": self.model,
+            "cost": self.cost,
+            "c_index_min": self.c_index_min,
+            "weakest_bus": self.weakest_bus,
+            "threshold": self._threshold_in_brief,
+        }
+        write_tables(path, summary, tables)
+
+    @property
+    def _load_buses(self) -> pd.Index:
+        """The numbers of the load buses, in the order of the stability rows."""
+        net = self.problem.net
+        return net.buses.index[net.load_buses]
+
+    @property
+    def _threshold_in_brief(self) -> Threshold:
+        return self.threshold if pd.api.types.is_scalar(self.threshold) else "by bus"

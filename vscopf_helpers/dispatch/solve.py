@@ -1,9 +1,9 @@
 """The two questions put to the optimiser: the cheapest dispatch, and the largest threshold."""
 
-import math
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from numbers import Real
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -11,28 +11,40 @@ from .. import progress
 from ..errors import InputError
 from ..formats.lists.argument import parse_outages
 from ..formats.loading import load_case
+from ..grid.case import CaseSource
 from ..grid.network import Network
+from ..grid.outage import Outage
 from ..opf.problem import Problem, Solution
 from ..opf.thresholds import raise_thresholds, relaxed_bound
-from ..stability.directions import Direction
 from ..stability.study import Study, Weights
-from . import strategies
-from .messages import explain, report
-from .outcome import Outcome
-from .result import MaxThreshold, Result
-from .security import for_margin
-from .trial import Goal
+from .for_margin import for_margin
+from .for_threshold import for_threshold
+from .goal import Goal, target_loading
+from .messages import explain
+from .result import MaxThreshold, Result, Threshold
+from .result_warnings import with_warnings
+
+LineLimits = str | Iterable[str] | None
+OutageItem = int | tuple[str, int]  # a branch's row, ("branch", row) or ("generator", row)
+OutageChoice = (
+    bool
+    | str
+    | os.PathLike[str]
+    | Iterable[OutageItem | Outage]
+    | Mapping[str, Iterable[OutageItem]]
+    | None
+)
 
 
 def solve(
-    case: Any,
-    threshold: Any = "auto",
+    case: CaseSource,
+    threshold: Threshold = "auto",
     *,
     margin: float | None = None,
     margin_mw: float | None = None,
     q_limits: bool = False,
-    outages: Any = False,
-    subsystems: Any = None,
+    outages: OutageChoice = False,
+    subsystems: str | Path | None = None,
     grow_buses: Weights = None,
     grow_areas: Weights = None,
     source_buses: Weights = None,
@@ -43,7 +55,7 @@ def solve(
     model: str = "ac",
     rows: str = "exact",
     gamma: float | None = None,
-    line_limits: str | Iterable[str] | None = (),
+    line_limits: LineLimits = (),
     solver: str | None = None,
     extend: Callable[[Any], None] | None = None,
     jobs: int = 1,
@@ -53,22 +65,62 @@ def solve(
 ) -> Result:
     """The cheapest dispatch whose C-index is at least `threshold` at every load bus.
 
-    With `margin` or `margin_mw`, instead the cheapest found with at least that margin in the study
-    that the arguments from `q_limits` to `share_lost` describe: see `assess`. If some outages
-    cannot be met, `allow_unsecured` asks for the dispatch that secures the others.
+    With `margin` or `margin_mw`, instead the cheapest found that has at least that margin, as a
+    continuation power flow confirms. The arguments from `q_limits` to `allow_unsecured` go with
+    a margin only.
 
-    threshold: "auto" (the largest attainable, rounded down to two decimals), None (the plain OPF),
-        a number, or per-bus values.
-    model: "ac"; or a relaxation, "socp" or the tighter "sdp", whose cost is a lower bound.
-    rows: "exact", or the paper's "dense" or "sparse" constraint; `gamma` (0.98) tunes the last.
-    line_limits: any of "apparent", "real" and "current".
-    solver: a Pyomo solver's name for the AC model, a CVXPY solver's for a relaxation.
-    extend: called with the Pyomo model or the relaxation once it is built, to add constraints.
-    time_limit: in seconds, for the whole call. `quiet` hides the progress of a long one.
+    Args:
+        case: a case's name or file, a pandapower net, a PYPOWER dict or a `Case`. It needs costs.
+        threshold: "auto" for the largest attainable, rounded down to two decimals; None for the
+            plain OPF; a number; {bus: threshold}; or a sequence over the load buses.
+        margin: the least loading margin, as a multiplier: 1.2 is 20 % more load.
+        margin_mw: the least margin, as added load.
+        q_limits: as the load grows, hold each PV bus within its generators' reactive limits.
+        outages: those after which the margin must hold too. True or "branches", "generators",
+            "all", a CSV or .con file, a list of ("branch", row) and ("generator", row), each taken
+            alone, or {name: such a list}, taken together.
+        subsystems: the .sub file of a .con file; by default, the one beside it.
+        grow_buses: let only these loads grow; a list, or a mapping to relative rates.
+        grow_areas: the same, by area.
+        source_buses: let only the generators at these buses supply the growth.
+        source_areas: the same, by area.
+        p_limits: as the load grows, a unit stops at pmax and the others take up its share.
+        share_lost: the other units, not just the reference bus, make up for what an outage loses.
+        allow_unsecured: if some outages cannot be met, give them up and secure the others.
+        model: "ac"; or a relaxation, "socp" or the tighter "sdp", whose cost is a lower bound.
+        rows: the stability constraint. "dense" and "sparse" are the paper's; "exact" gives the
+            dense one's answer from a few of its rows.
+        gamma: the share of each row that sparse rows keep; by default 0.98.
+        line_limits: the flows to hold within the ratings: any of "apparent", "real" and "current".
+        solver: a Pyomo solver's name for the AC model, a CVXPY solver's for a relaxation.
+        extend: called with the Pyomo model or the relaxation once it is built, to add constraints.
+        jobs: the number of processes that share the outages; 0 is every core.
+        scheduler: the address of a Dask cluster to use instead.
+        time_limit: in seconds, for the whole call.
+        quiet: hide the progress of a long call.
+
+    Returns:
+        A `Result`. A failure to solve raises nothing: see its `status` and `message`.
+
+    Raises:
+        InputError: if the case, a file or an argument is at fault.
+
+    Example:
+        >>> import vscopf_helpers as vh
+        >>> result = vh.solve("case39")
+        >>> result.status, result.threshold, round(result.cost)
+        ('optimal', 0.83, 43668)
+        >>> vh.solve("case39", threshold=0.9).status
+        'infeasible'
+        >>> round(vh.solve("case39", margin=2.3).best_margin, 3)
+        2.3
     """
     with progress.watching("solve", time_limit, quiet):
-        case, started = load_case(case), perf_counter()
-        problem = pose(case, line_limits, solver, extend, model=model, rows=rows, gamma=gamma)
+        case = load_case(case)
+        started = perf_counter()
+        problem = pose(
+            case, line_limits, solver=solver, extend=extend, model=model, rows=rows, gamma=gamma
+        )
         if case.costs is None:
             raise InputError(f"{case.label}: no cost data (`gencost`), which an OPF needs")
         study = Study(
@@ -80,30 +132,40 @@ def solve(
             p_limits=bool(p_limits),
             share_lost=bool(share_lost),
         )
-        listed, notes = parse_outages(problem.net, outages, subsystems)
+        listed, list_warnings = parse_outages(problem.net, outages, subsystems)
+
         if margin is None and margin_mw is None:
-            if listed or any(v is not None and v is not False for v in vars(study).values()):
+            given = [value is not None and value is not False for value in vars(study).values()]
+            if listed or any(given):
                 raise InputError(
                     "q_limits, outages and directions need a margin; to test a dispatch, "
                     "`assess` it"
                 )
-            return report(problem, _for_threshold(problem, threshold), started)
-        if problem.model != "ac" or not (threshold is None or isinstance(threshold, str)):
+            return with_warnings(for_threshold(problem, threshold, started))
+
+        has_threshold = threshold is not None and not isinstance(threshold, str)
+        if problem.model != "ac" or has_threshold:
             raise InputError("a margin goes with the AC model, and replaces the threshold")
-        target, mw = _target(problem.net, study, margin, margin_mw)
+        target, sink_mw = target_loading(problem.net, study, margin, margin_mw)
         goal = Goal(
-            target=target, study=study, outages=listed, mw=mw, jobs=jobs, scheduler=scheduler
+            target=target,
+            sink_mw=sink_mw,
+            study=study,
+            outages=listed,
+            jobs=jobs,
+            scheduler=scheduler,
         )
-        outcome = for_margin(problem, goal, allow_unsecured)
-        result = report(problem, replace(outcome, warnings=notes + outcome.warnings), started)
-        options = vars(study) | {"outages": listed or False, "jobs": jobs, "scheduler": scheduler}
-        return replace(result, study=options, required=(margin, margin_mw))
+        result = for_margin(
+            problem, goal, started, allow_unsecured=allow_unsecured, warnings=list_warnings
+        )
+        result.required = (margin, margin_mw)
+        return with_warnings(result)
 
 
 def max_threshold(
-    case: Any,
+    case: CaseSource,
     *,
-    line_limits: str | Iterable[str] | None = (),
+    line_limits: LineLimits = (),
     solver: str | None = None,
     model: str = "socp",
     time_limit: float | None = None,
@@ -111,66 +173,87 @@ def max_threshold(
 ) -> MaxThreshold:
     """The largest C-index that every load bus can have at once, with an upper bound on it.
 
-    model: the relaxation that gives the bound, "socp" or the slower and tighter "sdp".
+    Args:
+        case: a case's name or file, a pandapower net, a PYPOWER dict or a `Case`.
+        line_limits: the flows to hold within the ratings: any of "apparent", "real" and "current".
+        solver: a Pyomo solver's name, for the AC model.
+        model: the relaxation that gives the bound, "socp" or the slower and tighter "sdp".
+        time_limit: in seconds, for the whole call.
+        quiet: hide the progress of a long call.
+
+    Returns:
+        A `MaxThreshold`. Its `threshold` is a local optimum, so the true largest lies between that
+        and its `upper_bound`. A failure to solve raises nothing: see its `status` and `message`.
+
+    Raises:
+        InputError: if the case or an argument is at fault, or if the grid has no load bus.
+
+    Example:
+        >>> import vscopf_helpers as vh
+        >>> largest = vh.max_threshold("case39")
+        >>> round(largest.threshold, 4), round(largest.upper_bound, 4)
+        (0.8304, 0.8309)
     """
     if model not in ("socp", "sdp"):
         raise InputError(f"the bound's model must be socp or sdp, not {model!r}")
     with progress.watching("max_threshold", time_limit, quiet):
-        case, started = load_case(case), perf_counter()
-        problem = pose(case, line_limits, solver)
-        relaxation = replace(problem, model=model)
+        case = load_case(case)
+        started = perf_counter()
+        problem = pose(case, line_limits, solver=solver)
+        relaxation = replace(problem, model=model)  # refuses a grid too large for it, up front
         if not problem.index.size:
             raise InputError(f"{case.label}: every bus has a generator, so there is no C-index")
-        warnings, threshold, bound = list(problem.net.warnings), None, None
-        if (solution := raise_thresholds(problem)).status == "optimal":
-            threshold = solution.surplus
-            warnings += filter(None, [solution.note])
-            if (relaxed := relaxed_bound(relaxation)).status == "optimal":
-                bound = relaxed.surplus
-                warnings += filter(None, [relaxed.note])
-            elif relaxed.status == "time_limit":
-                solution = Solution("time_limit", note=f"{threshold:.6f} is attained so far")
-            else:
-                warnings.append(f"no upper bound: the {model.upper()} ended as {relaxed.status}")
-    message, seconds = explain(problem, solution), perf_counter() - started
-    return MaxThreshold(solution.status, message, threshold, bound, seconds, warnings)
+        return _attain_and_bound(problem, relaxation, started)
 
 
 def pose(
-    case: Any, line_limits: str | Iterable[str] | None = (), *options: Any, **named: Any
+    case: CaseSource,
+    line_limits: LineLimits = (),
+    *,
+    solver: str | None = None,
+    extend: Callable[[Any], None] | None = None,
+    model: str = "ac",
+    rows: str = "exact",
+    gamma: float | None = None,
 ) -> Problem:
     """The problem of a private copy of the case, which later edits cannot reach."""
-    kinds = (line_limits,) if isinstance(line_limits, str) else tuple(line_limits or ())
-    return Problem(Network(load_case(case).copy()), kinds, *options, **named)
+    if isinstance(line_limits, str):
+        line_limits = [line_limits]
+    kinds = tuple(line_limits or ())
+    return Problem(
+        net=Network(load_case(case).copy()),
+        line_limits=kinds,
+        solver=solver,
+        extend=extend,
+        model=model,
+        rows=rows,
+        gamma=gamma,
+    )
 
 
-def _for_threshold(problem: Problem, threshold: Any) -> Outcome:
-    match threshold:
-        case None | str("none"):
-            return strategies.plain(problem)
-        case str("auto"):
-            return strategies.automatic(problem)
-    return strategies.at_threshold(problem, threshold)
-
-
-def _target(
-    net: Network, study: Study, margin: float | None, margin_mw: float | None
-) -> tuple[float, float | None]:
-    """The loading that is asked for and, if that is in MW, the MW of one unit of loading."""
-    study.check(net)
-    direction = Direction(net, study)
-    direction.check()
-    if margin_mw is None:
-        if not (isinstance(margin, Real) and 1 <= float(margin) < math.inf):
-            raise InputError(
-                f"a margin is a load multiplier from 1 up (1.2 is 20 % more), not {margin!r}"
-            )
-        sink = net.members.index[direction.sink_weight != 0]
-        if not (direction.has_sink or net.generators.bus[net.is_load].isin(sink).any()):
-            raise InputError("no load grows in this direction, so there is no margin")
-        return float(margin), None
-    if margin is not None or not (isinstance(margin_mw, Real) and 0 <= float(margin_mw) < math.inf):
-        raise InputError("give either margin, or margin_mw as a number of MW from 0 up")
-    if direction.mw <= 0:
-        raise InputError("no load grows in this direction, so there is no margin in MW")
-    return 1 + float(margin_mw) / direction.mw, direction.mw
+def _attain_and_bound(problem: Problem, relaxation: Problem, started: float) -> MaxThreshold:
+    """Raise the threshold in the AC model and, if that succeeds, in its relaxation."""
+    threshold = None
+    upper_bound = None
+    notes = []
+    solution = raise_thresholds(problem)
+    if solution.status == "optimal":
+        threshold = solution.surplus
+        notes.append(solution.note)
+        relaxed = relaxed_bound(relaxation)
+        if relaxed.status == "optimal":
+            upper_bound = relaxed.surplus
+            notes.append(relaxed.note)
+        elif relaxed.status == "time_limit":
+            solution = Solution("time_limit", note=f"{threshold:.6f} is attained so far")
+        else:
+            name = relaxation.model.upper()
+            notes.append(f"no upper bound: the {name} ended as {relaxed.status}")
+    return MaxThreshold(
+        status=solution.status,
+        message=explain(problem, solution),
+        threshold=threshold,
+        upper_bound=upper_bound,
+        solve_seconds=perf_counter() - started,
+        warnings=problem.net.warnings + [note for note in notes if note],
+    )

@@ -1,56 +1,25 @@
-"""What a dispatch is asked to have, and what the continuation finds that it has."""
+"""A proposed dispatch, and the margins that the continuation finds for it."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..assessment.contingencies import ContingencyAnalysis, Margin, margins_after
+from ..assessment.contingencies import ContingencyAnalysis, margins_after
 from ..grid.network import Network
 from ..grid.outage import Outage
 from ..opf.problem import Problem, Solution
+from ..stability.continuation import Curve
 from ..stability.scenarios import after
 from ..stability.study import Study
-from ..statuses import ENDLESS
+from .goal import Goal
 
 Scenario = Outage | None  # None is the intact grid
 FEW_OUTAGES = 6  # starting workers takes longer than judging so few
 
 
-@dataclass(frozen=True, kw_only=True)
-class Goal:
-    """A least loading, `target`, in the intact grid and after each outage.
-
-    With `mw`, the intact sink's load, each scenario instead needs `(target - 1) * mw` more load.
-    """
-
-    target: float
-    study: Study
-    outages: list[Outage]
-    mw: float | None = None
-    jobs: int = 1
-    scheduler: str | None = None
-
-    @property
-    def has_prices(self) -> bool:
-        """Otherwise more load also changes the direction or the schedule, which no dual shows."""
-        changes_load = any(outage.load_changes for outage in self.outages)
-        return self.study.is_proportional and not (self.mw or self.study.share_lost or changes_load)
-
-    def ratio(self, mw: float) -> float:
-        """What a scenario's unit of loading, of so many MW, counts for."""
-        return mw / self.mw if self.mw else 1.0
-
-    def measure(self, found: Margin) -> float:
-        """A margin on the target's scale; 0 where there is none."""
-        if found.loading:
-            return 1 + (found.loading - 1) * self.ratio(found.mw)
-        # A sink without load never collapses either, but that is no margin.
-        return np.inf if found.status in ENDLESS and found.mw > 0 else 0.0
-
-
 @dataclass(frozen=True)
 class Trial:
-    """A dispatch with the margin that continuation finds in each scenario judged so far."""
+    """A dispatch with its margin, as `Goal.measure` gives it, in each scenario judged so far."""
 
     solution: Solution
     analysis: ContingencyAnalysis
@@ -64,34 +33,58 @@ class Trial:
 
     @property
     def margin(self) -> float:
-        """The least margin."""
+        """The least margin. Judging more outages can only lower it."""
         return min(self.margins.values())
 
     def worst_first(self) -> list[Scenario]:
-        """The scenarios, by margin."""
+        """The scenarios that are judged, by margin."""
         return sorted(self.margins, key=lambda scenario: self.margins[scenario])
+
+    def short_of(self, loading: float) -> list[Scenario]:
+        """The scenarios whose margin is less than `loading`, worst first."""
+        return [scenario for scenario in self.worst_first() if self.margins[scenario] < loading]
+
+    def unjudged(self, outages: list[Outage]) -> list[Outage]:
+        """Those of `outages` whose margin is not known yet."""
+        return [outage for outage in outages if outage not in self.margins]
 
     def judged(self, goal: Goal, outages: list[Outage]) -> "Trial":
         """The same dispatch, with its margins in the intact grid and after just these outages."""
-        new = [outage for outage in outages if outage not in self.margins]
+        new = self.unjudged(outages)
         if len(new) > FEW_OUTAGES:
             found = margins_after(self.analysis, new, goal.jobs, goal.scheduler)
         else:
             found = margins_after(self.analysis, new)
-        known = self.margins | dict(zip(new, map(goal.measure, found), strict=True))
+        known = dict(self.margins)
+        for outage, margin in zip(new, found, strict=True):
+            known[outage] = goal.measure(margin)
         known[None] = goal.measure(self.analysis.margin(None))
         return replace(self, margins={scenario: known[scenario] for scenario in [None, *outages]})
 
-    def start(self, scenario: Scenario, loading: float) -> np.ndarray:
-        """The last point up to `loading` on the scenario's curve, or else on the intact one."""
-        analysis = self.analysis
-        own = analysis.trace(scenario) if scenario else None
-        curve = own or analysis.intact
-        z = np.r_[self.solution.va, self.solution.vm, 1]
-        if curve:
-            z = curve.points[np.flatnonzero(curve.loading <= loading).max(initial=0)].z
-        if own or not scenario:
-            return z
-        intact = analysis.net
-        kept = intact.position(after(intact, scenario, analysis.study).buses.index)
-        return z[np.r_[kept, intact.size + kept, -1]]
+    def start_for(self, scenario: Scenario, loading: float) -> np.ndarray:
+        """A start (angles, magnitudes, loading) for the scenario's stressed point at `loading`."""
+        if scenario is None:
+            return self._intact_start(loading)
+        curve = self.analysis.trace(scenario)
+        if curve is not None:
+            return _last_point_up_to(curve, loading)
+
+        # The outage has no base case, so borrow the intact grid's voltages at the buses it leaves.
+        intact = self.analysis.net
+        left = after(intact, scenario, self.analysis.study)
+        kept = intact.position(left.buses.index)
+        start = self._intact_start(loading)
+        angles = start[: intact.size]
+        magnitudes = start[intact.size : -1]
+        return np.r_[angles[kept], magnitudes[kept], start[-1]]
+
+    def _intact_start(self, loading: float) -> np.ndarray:
+        curve = self.analysis.intact
+        if curve is None:
+            return np.r_[self.solution.va, self.solution.vm, 1]
+        return _last_point_up_to(curve, loading)
+
+
+def _last_point_up_to(curve: Curve, loading: float) -> np.ndarray:
+    last = np.flatnonzero(curve.loading <= loading).max(initial=0)
+    return curve.points[last].z

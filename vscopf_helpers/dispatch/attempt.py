@@ -1,0 +1,44 @@
+"""One solve of the OPF, with the model and the stability rows that the problem asks for."""
+
+import numpy as np
+
+from .. import progress
+from ..opf.ac import ac_model
+from ..opf.convex import convex_model
+from ..opf.problem import Model, Problem, Solution
+from ..opf.rows import solve_dense, solve_exact, solve_sparse
+from ..opf.verification import checked
+
+
+def plain_opf(problem: Problem) -> Solution:
+    """The cheapest dispatch without any stability constraint. An AC solution is checked."""
+    progress.stage("plain OPF")
+    solution = _new_model(problem, start=None).solve()
+    return checked(problem, solution) if problem.model == "ac" else solution
+
+
+def opf_at_levels(problem: Problem, levels: np.ndarray, near: Solution | None = None) -> Solution:
+    """The cheapest dispatch with C_i >= levels_i at each load bus. An AC solution is checked.
+
+    `near` is a solution to start from.
+    """
+    progress.stage(f"OPF at threshold {levels.max():g}")
+    model = _new_model(problem, start=near)
+    if problem.rows == "exact":
+        solution = solve_exact(model, levels, near)
+    elif problem.rows == "dense":
+        solution = solve_dense(model, levels)
+    else:
+        solution = solve_sparse(model, levels)
+
+    if problem.model != "ac":
+        return solution
+    if problem.rows == "sparse":  # they only approximate the levels; a miss gets a warning
+        return checked(problem, solution)
+    return checked(problem, solution, levels)
+
+
+def _new_model(problem: Problem, start: Solution | None) -> Model:
+    if problem.model == "ac":
+        return ac_model(problem, start)
+    return convex_model(problem)

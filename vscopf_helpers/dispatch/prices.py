@@ -1,0 +1,42 @@
+"""What the multipliers of a solution say: which stability rows bind, and what load costs."""
+
+import numpy as np
+import pandas as pd
+
+from ..opf.problem import Problem, Solution
+
+# An interior-point solver leaves every slack row a price that is small but not zero. A row binds
+# only if its price exceeds both of these.
+NOISE_SHARE_OF_COST = 1e-5
+NOISE_SHARE_OF_ROW_PRICES = 1e-4
+
+
+def binding_rows(problem: Problem, solution: Solution) -> dict[int, float]:
+    """The price of each stability row that binds, by its position among the load buses."""
+    noise = max(
+        NOISE_SHARE_OF_COST * problem.price * problem.demand,
+        NOISE_SHARE_OF_ROW_PRICES * sum(solution.row_prices.values()),
+    )
+    return {row: price for row, price in solution.row_prices.items() if price > noise}
+
+
+def nodal_prices(problem: Problem, solution: Solution, binding: pd.Series) -> np.ndarray:
+    """The cost of one more per-unit P (real part) or Q (imaginary part) of load at each bus.
+
+    That is the multiplier of the bus's power balance, plus what the load takes from each binding
+    row  C_i = |V_i| - sum_j |Z_ij| |S_j| / |V_j|.  `binding` holds those rows' prices, by bus.
+    """
+    net = problem.net
+    if solution.prices is None:
+        return np.full(net.size, complex(np.nan, np.nan))
+    loads = net.load_buses
+    rows = net.buses.index[loads].get_indexer(binding.index)
+    # sum_i price_i |Z_ij|
+    per_current = binding.to_numpy() @ abs(problem.index.impedance_rows(rows))
+    # d|S|/dP + j d|S|/dQ = S / |S|. From no load, |S| rises one for one with either.
+    S = -net.scheduled(solution.generation)[loads]
+    slope = np.divide(S, abs(S), out=np.full(len(S), 1 + 1j), where=S != 0)
+
+    prices = solution.prices.copy()
+    prices[loads] += slope * per_current / solution.vm[loads]
+    return prices

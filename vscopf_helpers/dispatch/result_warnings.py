@@ -1,0 +1,69 @@
+"""What to beware of in a result of `solve`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import listing
+from ..opf.thresholds import per_load_bus
+from .result import Result
+
+OVERLOAD_PERCENT = 100.01  # a branch that is held at its rating passes it by the solver's tolerance
+ON_THRESHOLD = 1e-6  # a C-index this near its threshold is on it, as far as a solver can tell
+CHECKED_SOLVERS = ("clarabel", "scs")  # the conic solvers whose accuracy we can check
+
+
+def with_warnings(result: Result) -> Result:
+    """`result`, with warnings on the request and, if there is a dispatch, on that."""
+    problem = result.problem
+    warnings = list(result.warnings)
+    if problem.gamma is not None and problem.rows != "sparse":
+        warnings.append(f"gamma has no effect on {problem.rows} rows, only on sparse ones")
+    if result.status == "optimal":
+        warnings += _on_dispatch(result)
+        warnings += _on_threshold(result)
+        warnings = list(dict.fromkeys(warnings))
+    return replace(result, warnings=warnings)
+
+
+def _on_dispatch(result: Result) -> Iterator[str]:
+    problem = result.problem
+    if result.solution.note:
+        yield result.solution.note
+
+    branches = result.branches.sort_values("loading_percent", ascending=False)
+    overloaded = branches[branches.loading_percent > OVERLOAD_PERCENT]
+    if len(overloaded):
+        worst = listing(
+            f"{branch.from_bus}-{branch.to_bus} at {branch.loading_percent:.1f} %"
+            for branch in overloaded.itertuples()
+        )
+        yield f"above the MVA rating: branch {worst}; see the line limits option"
+
+    if problem.model != "ac" and problem.solver and problem.solver.lower() not in CHECKED_SOLVERS:
+        yield f"the cost is as accurate as {problem.solver} says: we cannot check that"
+
+    units = problem.net.generators
+    if (units.pc1 != units.pc2).any():
+        yield "generator capability curves are not modelled, only the P and Q limits"
+
+
+def _on_threshold(result: Result) -> Iterator[str]:
+    if result.threshold is None:
+        return
+    levels = per_load_bus(result.problem.net, result.threshold)
+    if not np.isfinite(levels).any():
+        return
+
+    _, slacks = result.point.index.weakest(result.solution.vm, count=1, threshold=levels)
+    slack = slacks.min(initial=np.inf)  # the least of C_i - levels_i
+    if slack < -ON_THRESHOLD:
+        yield f"the sparse rows approximate: the true C-index falls {-slack:.2g} short"
+    elif ON_THRESHOLD < slack < np.inf and result.binding.empty:
+        yield (
+            "the threshold does not bind: it costs nothing, and the smallest C-index is "
+            f"{result.c_index_min:.4f}"
+        )
+    if levels.max() <= 0:
+        yield "a threshold that is not positive certifies nothing about the Jacobian"
