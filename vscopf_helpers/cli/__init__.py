@@ -4,50 +4,65 @@ import json
 import os
 import signal
 import sys
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import TextIOWrapper
 from threading import current_thread, main_thread
-from typing import Any
 
 from ..errors import InputError, NotSolvedError
 from ..progress import watching
+from ..statuses import SUCCESSES, Status
 from .arguments import parser
+from .reply import Reply, as_text
 
-SUCCESS = ("optimal", "converged", "ok")
+INTERRUPTED = 130  # the shell's exit code for Ctrl-C
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv` (by default, the process's own) and return its exit code."""
     argv = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, TextIOWrapper):  # its code page may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        arguments = parser().parse_args(argv)
-        from . import commands  # after parsing, so that --help loads no numerical library
-
-        options = vars(arguments)
-        quiet = options.get("quiet", True) or options["json"]
-        with _stopping_on_sigterm(), watching(arguments.command, options.get("time_limit"), quiet):
-            report = getattr(commands, arguments.command.replace("-", "_"))(arguments)
+        reply = _run(parser().parse_args(argv))
     except InputError as error:
-        report = {"status": "bad_input", "message": " ".join(str(error).splitlines())}
+        reply = {"status": "bad_input", "message": " ".join(str(error).splitlines())}
     except NotSolvedError as error:
-        report = {"status": error.status, "message": str(error)}
+        reply = {"status": error.status, "message": str(error)}
     except KeyboardInterrupt:
         print("vscopf: interrupted", file=sys.stderr)
-        return 130
+        return INTERRUPTED
     try:
-        _print(report, "--json" in argv)
+        _print(reply, as_json="--json" in argv)  # even if the arguments could not be parsed
     except BrokenPipeError:  # as in `vscopf cases | head`
+        # Python flushes the output again as it exits, which must not fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0 if report["status"] in SUCCESS else 2 if report["status"] == "bad_input" else 1
+    return _exit_code(reply["status"])
+
+
+def _run(arguments: Namespace) -> Reply:
+    from .commands import COMMANDS  # after parsing, so that --help loads no numerical library
+
+    # A command without --quiet has no progress line, nor a time limit.
+    quiet = getattr(arguments, "quiet", True) or arguments.json
+    time_limit = getattr(arguments, "time_limit", None)
+    with _stopping_on_sigterm(), watching(arguments.command, time_limit, quiet):
+        return COMMANDS[arguments.command](arguments)
+
+
+def _exit_code(status: Status) -> int:
+    if status in SUCCESSES:
+        return 0
+    return 2 if status == "bad_input" else 1
 
 
 @contextmanager
 def _stopping_on_sigterm() -> Iterator[None]:
     """As on Ctrl-C, so that workers are stopped and drafts removed."""
-    in_main = current_thread() is main_thread()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main else None
+    before = None
+    if current_thread() is main_thread():  # no other thread may set a handler
+        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     finally:
@@ -55,14 +70,13 @@ def _stopping_on_sigterm() -> Iterator[None]:
             signal.signal(signal.SIGTERM, before)
 
 
-def _print(report: dict[str, Any], as_json: bool) -> None:
-    from .summary import summary
-
-    for warning in report.setdefault("warnings", []):
+def _print(reply: Reply, as_json: bool) -> None:
+    reply.setdefault("warnings", [])
+    for warning in reply["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
-    if report["status"] not in SUCCESS:
-        print(f"vscopf: {report['message']}", file=sys.stderr)
+    if reply["status"] not in SUCCESSES:
+        print(f"vscopf: {reply['message']}", file=sys.stderr)
     if as_json:
-        print(json.dumps(report, allow_nan=False), flush=True)
-    elif text := summary(report):
+        print(json.dumps(reply, allow_nan=False), flush=True)
+    elif text := as_text(reply):
         print(text, flush=True)

@@ -1,6 +1,6 @@
-"""The command line's arguments."""
+"""The command line's arguments. They appear in --help in the order in which they are added."""
 
-import argparse
+from argparse import ArgumentParser
 from pathlib import Path
 from typing import NoReturn
 
@@ -8,41 +8,105 @@ from .. import __version__
 from ..errors import InputError
 
 
-class Parser(argparse.ArgumentParser):
+class _Parser(ArgumentParser):
+    """Raises on bad arguments, so that they are reported like any other bad input."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
-def threshold(text: str) -> str | float:
-    return text if text in ("auto", "none") else float(text)
-
-
-def numbers(text: str) -> list[int]:
-    return [int(word) for word in text.split(",")]
-
-
-def buses(text: str) -> str | list[int]:
-    return text if text == "weakest" else numbers(text)
-
-
-def parser() -> Parser:
-    root = Parser(prog="vscopf", description="Voltage stability-constrained optimal power flow.")
+def parser() -> ArgumentParser:
+    """The parser of `vscopf` and all its commands."""
+    root = _Parser(prog="vscopf", description="Voltage stability-constrained optimal power flow.")
     root.add_argument("--version", action="version", version=__version__)
     commands = root.add_subparsers(dest="command", required=True)
 
-    def command(name: str, summary: str) -> Parser:
+    def command(name: str, summary: str) -> ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    solve = command("solve", "the cheapest dispatch that is stable enough")
-    assess = command("assess", "how far a case is from collapse, at its own set points")
-    largest = command("max-threshold", "the largest attainable C-index threshold")
-    cases = command("cases", "the cases that are known by name, with their sizes")
-    reproduce = command("reproduce", "run the notebooks and regenerate their tables and figures")
+    _solve(command("solve", "the cheapest dispatch that is stable enough"))
+    _assess(command("assess", "how far a case is from collapse, at its own set points"))
+    _max_threshold(command("max-threshold", "the largest attainable C-index threshold"))
+    _cases(command("cases", "the cases that are known by name, with their sizes"))
+    _reproduce(command("reproduce", "run the notebooks and regenerate their tables and figures"))
+    return root
 
-    for each in (solve, assess, largest):
-        each.add_argument("case", help="a case's name or file")
-    cases.add_argument("filter", nargs="?", default="", help="only names that contain this")
-    goal = solve.add_mutually_exclusive_group()
+
+def _solve(command: ArgumentParser) -> None:
+    _add_case(command)
+    _add_goal(command)
+    _add_formulation(command)
+    command.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="write the solved case (.m, pandapower .json), a report (.html) or tables (.csv)",
+    )
+    command.add_argument("--force", action="store_true", help="let --out replace the input file")
+    _add_line_limits_and_solver(command)
+    _add_study(command, more_on_contingencies="; with a margin, secure it against them")
+    _add_time_limit_and_quiet(command)
+    _add_json(command)
+    _add_workers(command, default="1")
+
+
+def _assess(command: ArgumentParser) -> None:
+    _add_case(command)
+    _add_study(command)
+    command.add_argument(
+        "--reactive-margins",
+        type=buses,
+        metavar="5,7|weakest",
+        help="the MVAr of load that each of these buses can take",
+    )
+    command.add_argument(
+        "--out", type=Path, metavar="FILE", help="write a report (.html) or tables (.csv, a folder)"
+    )
+    verdict = "give a verdict against this"
+    command.add_argument("--required-margin", type=float, metavar="M", help=verdict)
+    command.add_argument("--required-mw", type=float, metavar="MW", help=verdict)
+    _add_time_limit_and_quiet(command)
+    _add_json(command)
+    _add_workers(command, default="1")
+
+
+def _max_threshold(command: ArgumentParser) -> None:
+    _add_case(command)
+    command.add_argument(
+        "--model", choices=["socp", "sdp"], default="socp", help="of the bound; default: socp"
+    )
+    _add_line_limits_and_solver(command)
+    _add_time_limit_and_quiet(command)
+    _add_json(command)
+
+
+def _cases(command: ArgumentParser) -> None:
+    command.add_argument("filter", nargs="?", default="", help="only names that contain this")
+    _add_json(command)
+
+
+def _reproduce(command: ArgumentParser) -> None:
+    command.add_argument("notebooks", nargs="*", help="names or numbers; default: all")
+    command.add_argument("--quick", action="store_true", help="small cases, into quick/")
+    command.add_argument(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        dest="parameters",
+        metavar=("NAME", "VALUE"),
+        help="set a notebook parameter; VALUE is read as YAML",
+    )
+    command.add_argument("--out", metavar="DIR", help="default: the checkout, or this folder")
+    _add_workers(command, default="every core")
+
+
+def _add_case(command: ArgumentParser) -> None:
+    command.add_argument("case", help="a case's name or file")
+
+
+def _add_goal(command: ArgumentParser) -> None:
+    goal = command.add_mutually_exclusive_group()
     goal.add_argument(
         "--threshold",
         type=threshold,
@@ -56,102 +120,104 @@ def parser() -> Parser:
     goal.add_argument(
         "--margin-mw", type=float, metavar="MW", help="the least margin, as added load"
     )
-    solve.add_argument(
+    command.add_argument(
         "--allow-unsecured",
         action="store_true",
         help="give up the contingencies that no dispatch can meet, and secure the others",
     )
-    solve.add_argument("--model", choices=["ac", "socp", "sdp"], default="ac", help="default: ac")
-    largest.add_argument(
-        "--model", choices=["socp", "sdp"], default="socp", help="of the bound; default: socp"
-    )
-    solve.add_argument(
+
+
+def _add_formulation(command: ArgumentParser) -> None:
+    command.add_argument("--model", choices=["ac", "socp", "sdp"], default="ac", help="default: ac")
+    command.add_argument(
         "--rows",
         choices=["exact", "dense", "sparse"],
         default="exact",
         help="exact (default) gives the dense model's answer from a few of its rows",
     )
-    solve.add_argument(
+    command.add_argument(
         "--gamma", type=float, help="with --rows sparse: the share of each row to keep (0.98)"
     )
-    solve.add_argument(
-        "--out",
-        type=Path,
-        metavar="FILE",
-        help="write the solved case (.m, pandapower .json), a report (.html) or tables (.csv)",
-    )
-    solve.add_argument("--force", action="store_true", help="let --out replace the input file")
-    for each in (solve, largest):
-        each.add_argument(
-            "--line-limits",
-            choices=["apparent", "real", "current"],
-            action="append",
-            help="hold this flow within the ratings; may be repeated",
-        )
-        each.add_argument("--solver", help="another solver, by its name in Pyomo or CVXPY")
-    for each in (solve, assess):
-        _add_study(each, "; with a margin, secure it against them" * (each is solve))
-    assess.add_argument(
-        "--reactive-margins",
-        type=buses,
-        metavar="5,7|weakest",
-        help="the MVAr of load that each of these buses can take",
-    )
-    assess.add_argument(
-        "--out", type=Path, metavar="FILE", help="write a report (.html) or tables (.csv, a folder)"
-    )
-    for unit, name in (("M", "--required-margin"), ("MW", "--required-mw")):
-        assess.add_argument(name, type=float, metavar=unit, help="give a verdict against this")
-    for each in (solve, assess, largest):
-        each.add_argument(
-            "--time-limit", type=float, metavar="SECONDS", help="for the whole command"
-        )
-        each.add_argument("--quiet", action="store_true", help="show no progress")
-    for each in (solve, assess, largest, cases):
-        each.add_argument("--json", action="store_true", help="print one JSON object")
 
-    reproduce.add_argument("notebooks", nargs="*", help="names or numbers; default: all")
-    reproduce.add_argument("--quick", action="store_true", help="small cases, into quick/")
-    reproduce.add_argument(
-        "-p",
-        nargs=2,
+
+def _add_line_limits_and_solver(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--line-limits",
+        choices=["apparent", "real", "current"],
         action="append",
-        default=[],
-        dest="parameters",
-        metavar=("NAME", "VALUE"),
-        help="set a notebook parameter; VALUE is read as YAML",
+        help="hold this flow within the ratings; may be repeated",
     )
-    reproduce.add_argument("--out", metavar="DIR", help="default: the checkout, or this folder")
-    for each, default in ((solve, "1"), (assess, "1"), (reproduce, "every core")):
-        each.add_argument("--jobs", type=int, metavar="N", help=f"processes; default: {default}")
-        each.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster")
-    return root
+    command.add_argument("--solver", help="another solver, by its name in Pyomo or CVXPY")
 
 
-def _add_study(command: Parser, securing: str) -> None:
+def _add_study(command: ArgumentParser, more_on_contingencies: str = "") -> None:
     study = command.add_argument_group("the study")
-    for name, what in (("grow", "loads grow"), ("source", "generators supply the growth")):
-        either = study.add_mutually_exclusive_group()
-        for place in ("areas", "buses"):
-            either.add_argument(
-                f"--{name}-{place}", type=numbers, metavar="1,2", help=f"only these {what}"
-            )
-    for name, meaning in (
-        ("--q-limits", "enforce reactive limits in the margin"),
-        ("--p-limits", "a unit stops at pmax, and the others take up its share"),
-        (
-            "--share-lost",
-            "the other units, not the reference bus, make up for what an outage loses",
-        ),
-    ):
-        study.add_argument(name, action="store_true", help=meaning)
-    either = study.add_mutually_exclusive_group()
-    either.add_argument(
+
+    sink = study.add_mutually_exclusive_group()
+    for flag in ("--grow-areas", "--grow-buses"):
+        sink.add_argument(flag, type=numbers, metavar="1,2", help="only these loads grow")
+    source = study.add_mutually_exclusive_group()
+    for flag in ("--source-areas", "--source-buses"):
+        source.add_argument(
+            flag, type=numbers, metavar="1,2", help="only these generators supply the growth"
+        )
+
+    study.add_argument(
+        "--q-limits", action="store_true", help="enforce reactive limits in the margin"
+    )
+    study.add_argument(
+        "--p-limits",
+        action="store_true",
+        help="a unit stops at pmax, and the others take up its share",
+    )
+    study.add_argument(
+        "--share-lost",
+        action="store_true",
+        help="the other units, not the reference bus, make up for what an outage loses",
+    )
+
+    outages = study.add_mutually_exclusive_group()
+    outages.add_argument(
         "--outages", action="store_true", help="the same as --contingencies branches"
     )
-    either.add_argument(
+    outages.add_argument(
         "--contingencies",
         metavar="branches|generators|all|FILE",
-        help=f"the margin after each of these; a file is CSV or PSS/E's .con{securing}",
+        help="the margin after each of these; a file is CSV or PSS/E's .con"
+        + more_on_contingencies,
     )
     study.add_argument("--subsystems", metavar="FILE", help="default: the .sub beside the .con")
+
+
+def _add_time_limit_and_quiet(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="for the whole command"
+    )
+    command.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def _add_json(command: ArgumentParser) -> None:
+    command.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _add_workers(command: ArgumentParser, default: str) -> None:
+    command.add_argument("--jobs", type=int, metavar="N", help=f"processes; default: {default}")
+    command.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster")
+
+
+# Users see the names of these three, as in "invalid threshold value: 'x'".
+
+
+def threshold(text: str) -> str | float:
+    """A number, "auto" or "none"."""
+    return text if text in ("auto", "none") else float(text)
+
+
+def numbers(text: str) -> list[int]:
+    """Whole numbers with commas between them."""
+    return [int(word) for word in text.split(",")]
+
+
+def buses(text: str) -> str | list[int]:
+    """Bus numbers, or "weakest"."""
+    return text if text == "weakest" else numbers(text)

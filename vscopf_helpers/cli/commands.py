@@ -1,19 +1,24 @@
-"""One function for each command; each returns the report that is printed."""
+"""One function for each command; each returns the reply that is printed.
 
-import os
+The library is reached through `vh`, which imports a solver only when it is called.
+"""
+
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 import vscopf_helpers as vh
 
 from ..errors import InputError, NotSolvedError
 from ..formats.library import bus_count, case_files
+from .reply import Record, Reply
+from .reproduce import reproduce
 
-Report = dict[str, Any]
+# What `solve` and `assess` both say of an operating point.
 MEASURES = (
     "load_mw",
     "vm_min",
@@ -24,141 +29,151 @@ MEASURES = (
     "margin_mw",
     "collapse",
 )
-STUDY = """q_limits p_limits share_lost grow_areas grow_buses source_areas source_buses subsystems
-    scheduler""".split()
 
 
-def solve(arguments: Namespace) -> Report:
+def solve(arguments: Namespace) -> Reply:
+    """Find a dispatch, assess it and, with --out, write it."""
     from ..dispatch.export import check_destination
 
     case = vh.load_case(arguments.case)
     if arguments.out:
         check_destination(case, arguments.model, arguments.out, arguments.force)
-    options = _pick(arguments, ("model", "rows", "gamma", "line_limits", "solver"))
-    targets = _pick(arguments, ("margin", "margin_mw"))
-    if for_margin := any(value is not None for value in targets.values()):
-        options |= targets | _study(arguments) | {"allow_unsecured": arguments.allow_unsecured}
-    result = vh.solve(
-        case, "auto" if arguments.threshold is None else arguments.threshold, **options
-    )
-    keys = ("status", "message", "model", "cost", "threshold", "solve_seconds", "warnings")
-    report = {"case": case.name, **dict.fromkeys(MEASURES), **_pick(result, keys)}
-    if result.model == "sdp":
-        report["rank_one"] = result.rank_one
-    if for_margin:
-        report |= {"margin": arguments.margin, "required_mw": arguments.margin_mw}
-        report |= _pick(result, ("best_margin", "best_margin_mw", "unsecured"))
+    result = vh.solve(case, **_solve_options(arguments))
+    reply: Reply = {"case": case.name} | _result_fields(result, arguments)
     if result.status != "optimal":
-        return report | {"loading_margin": result.best_margin, "margin_mw": result.best_margin_mw}
-    assessment = vh.assess(result, **_study(arguments))
+        return reply | {"loading_margin": result.best_margin, "margin_mw": result.best_margin_mw}
+
+    assessment = vh.assess(result, **_study_options(arguments))
     if arguments.out:
-        written = {"overwrite_input": arguments.force, "assessment": assessment}
-        result.warnings += result.write(arguments.out, **written)
-    failure = (
-        [] if assessment.status == "converged" else [f"not assessed in full: {assessment.message}"]
-    )
-    report["warnings"] = list(dict.fromkeys(result.warnings + assessment.warnings + failure))
-    return report | _findings(assessment, arguments) | {"binding": _records(result.binding)}
+        result.warnings += result.write(
+            arguments.out, overwrite_input=arguments.force, assessment=assessment
+        )
+    warnings = result.warnings + assessment.warnings
+    if assessment.status != "converged":
+        warnings.append(f"not assessed in full: {assessment.message}")
+    reply["warnings"] = list(dict.fromkeys(warnings))
+    reply |= _assessment_fields(assessment, arguments)
+    reply["binding"] = _records(result.binding)
+    return reply
 
 
-def assess(arguments: Namespace) -> Report:
+def assess(arguments: Namespace) -> Reply:
+    """Assess a case at its own set points and, with --out, write that."""
     from ..assessment import page
 
-    page.check_request(arguments.out or Path())
+    if arguments.out:
+        page.check_request(arguments.out)
     case = vh.load_case(arguments.case)
-    options = _pick(arguments, ("reactive_margins", "required_margin", "required_mw"))
-    assessment = vh.assess(case, **options, **_study(arguments))
-    report = {"case": case.name, **_pick(assessment, ("status", "message", "warnings"))}
+    options = _pick(arguments, "reactive_margins", "required_margin", "required_mw")
+    assessment = vh.assess(case, **options, **_study_options(arguments))
+    reply = {"case": case.name} | _pick(assessment, "status", "message", "warnings")
     if assessment.collapses:
-        report["sensitivities"] = _records(assessment.sensitivities)
-        report["generator_sensitivities"] = _records(assessment.generator_sensitivities)
+        reply["sensitivities"] = _records(assessment.sensitivities)
+        reply["generator_sensitivities"] = _records(assessment.generator_sensitivities)
     if assessment.required:
-        report |= _pick(assessment, ("verdict", "met"))
+        reply |= _pick(assessment, "verdict", "met")
     if arguments.out:
         assessment.write(arguments.out)
-    return report | _findings(assessment, arguments)
+    return reply | _assessment_fields(assessment, arguments)
 
 
-def max_threshold(arguments: Namespace) -> Report:
+def max_threshold(arguments: Namespace) -> Reply:
+    """Find the largest threshold, and its upper bound."""
     case = vh.load_case(arguments.case)
-    largest = vh.max_threshold(case, **_pick(arguments, ("line_limits", "solver", "model")))
-    return {"case": case.name, **asdict(largest)}
+    largest = vh.max_threshold(case, **_pick(arguments, "line_limits", "solver", "model"))
+    return {"case": case.name} | asdict(largest)
 
 
-def cases(arguments: Namespace) -> Report:
-    files = {k: path for k, path in case_files().items() if arguments.filter.lower() in k.lower()}
+def cases(arguments: Namespace) -> Reply:
+    """List the installed cases whose names contain the filter, with their numbers of buses."""
+    wanted = arguments.filter.lower()
+    files = {name: path for name, path in case_files().items() if wanted in name.lower()}
     if not files:
         raise InputError(f"no case has {arguments.filter!r} in its name")
-    return {"status": "ok", "cases": list(files), "buses": [*map(bus_count, files.values())]}
+    sizes = [bus_count(path) for path in files.values()]
+    return {"status": "ok", "cases": list(files), "buses": sizes}
 
 
-def reproduce(arguments: Namespace) -> Report:
-    from ..batch import notebooks
-    from ..locations import output_root
-
-    paths = notebooks.find(arguments.notebooks)
-    parameters = {name: _literal(value) for name, value in arguments.parameters}
-    notebooks.check_parameters(paths, parameters)
-    if (arguments.jobs or 0) < 0:
-        raise InputError(f"--jobs must be 0 (every core) or more, not {arguments.jobs}")
-    flags = _pick(arguments, ("quick", "jobs", "scheduler")) | {"output_dir": arguments.out}
-    parameters |= {name: value for name, value in flags.items() if value}
-    root = output_root(parameters.get("output_dir"), parameters.get("quick", False))
-    failures = []
-    # A quick run is mostly start-up, so its notebooks run side by side, each in one process.
-    at_once = (parameters.pop("jobs", 0) or os.cpu_count() or 1) if parameters.get("quick") else 1
-    parameters |= {"jobs": 1} if parameters.get("quick") else {}
-    for number, (path, tables, error, seconds) in enumerate(
-        notebooks.execute_all(paths, root, parameters, at_once), 1
-    ):
-        print(
-            f"[{number}/{len(paths)}] {path.stem}: {error or 'done'} ({seconds:.0f} s)",
-            file=sys.stderr,
-        )
-        for table in tables:
-            print(f"\n{table}", flush=True)
-        failures += [path.stem] if error else []
-    print(f"tables and figures are in {root / 'figures'}", file=sys.stderr)
-    if failures:
-        return {"status": "failed", "message": f"these notebooks failed: {', '.join(failures)}"}
-    return {"status": "ok"}
+COMMANDS: dict[str, Callable[[Namespace], Reply]] = {
+    "solve": solve,
+    "assess": assess,
+    "max-threshold": max_threshold,
+    "cases": cases,
+    "reproduce": reproduce,
+}
 
 
-def _study(arguments: Namespace) -> Report:
-    outages, jobs = arguments.contingencies or arguments.outages, arguments.jobs
-    return _pick(arguments, STUDY) | {"outages": outages, "jobs": 1 if jobs is None else jobs}
+def _asks_for_margin(arguments: Namespace) -> bool:
+    return arguments.margin is not None or arguments.margin_mw is not None
 
 
-def _findings(assessment: "vh.Assessment", arguments: Namespace) -> Report:
-    report, names = _pick(assessment, MEASURES), ["outages", "reactive_margins"]
-    names += ["weak_buses"] * (assessment.c_index_min is not None)
-    if assessment.loading_margin is not None:
-        # Each of these traces the curve again, so a summary has them only for a transfer.
-        names += ["limits"] * (arguments.json or not assessment.study.is_proportional)
-        names += ["events"] * (arguments.json and arguments.q_limits)
-    for name in names:
+def _solve_options(arguments: Namespace) -> dict[str, Any]:
+    """The keywords of `vh.solve`. Without a margin, the study only assesses the dispatch."""
+    options = _pick(arguments, "model", "rows", "gamma", "line_limits", "solver")
+    if arguments.threshold is not None:
+        options["threshold"] = arguments.threshold
+    if _asks_for_margin(arguments):
+        options |= _pick(arguments, "margin", "margin_mw", "allow_unsecured")
+        options |= _study_options(arguments)
+    return options
+
+
+def _study_options(arguments: Namespace) -> dict[str, Any]:
+    """The keywords that `vh.solve` and `vh.assess` share."""
+    options = _pick(arguments, "grow_areas", "grow_buses", "source_areas", "source_buses")
+    options |= _pick(arguments, "q_limits", "p_limits", "share_lost", "subsystems", "scheduler")
+    options["outages"] = arguments.contingencies or arguments.outages
+    options["jobs"] = 1 if arguments.jobs is None else arguments.jobs
+    return options
+
+
+def _result_fields(result: "vh.Result", arguments: Namespace) -> Reply:
+    fields: Reply = dict.fromkeys(MEASURES)  # null unless there is a dispatch to assess
+    fields |= _pick(
+        result, "status", "message", "model", "cost", "threshold", "solve_seconds", "warnings"
+    )
+    if result.model == "sdp":
+        fields["rank_one"] = result.rank_one
+    if _asks_for_margin(arguments):
+        fields["margin"] = arguments.margin
+        fields["required_mw"] = arguments.margin_mw
+        fields |= _pick(result, "best_margin", "best_margin_mw", "unsecured")
+    return fields
+
+
+def _assessment_fields(assessment: "vh.Assessment", arguments: Namespace) -> Reply:
+    """The measures, and those of the tables that the assessment has."""
+    fields = _pick(assessment, *MEASURES)
+    for name in _tables_wanted(assessment, arguments):
         try:
-            if (table := getattr(assessment, name)) is not None:
-                report[name] = _records(table)
+            table = getattr(assessment, name)
         except NotSolvedError as error:
             print(f"warning: no {name}: {error}", file=sys.stderr)
-    return report
+            continue
+        if table is not None:
+            fields[name] = _records(table)
+    return fields
 
 
-def _pick(source: Any, names: Iterable[str]) -> Report:
+def _tables_wanted(assessment: "vh.Assessment", arguments: Namespace) -> list[str]:
+    names = ["outages", "reactive_margins"]
+    if assessment.c_index_min is not None:
+        names.append("weak_buses")
+    if assessment.loading_margin is not None:
+        # Each of these traces the curve again, so the text has only a transfer's limits.
+        if arguments.json or not assessment.study.is_proportional:
+            names.append("limits")
+        if arguments.json and arguments.q_limits:
+            names.append("events")
+    return names
+
+
+def _pick(source: object, *names: str) -> dict[str, Any]:
+    """These attributes of `source`, by name."""
     return {name: getattr(source, name) for name in names}
 
 
-def _records(frame: Any) -> list[Report]:
-    frame = frame.reset_index(drop=frame.index.name is None)
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")
-
-
-def _literal(text: str) -> Any:
-    import yaml
-
-    try:
-        value = yaml.safe_load(text)
-        return float(value) if isinstance(value, str) and value[:1].isdigit() else value  # 5e-4
-    except (yaml.YAMLError, ValueError):
-        return text
+def _records(table: pd.DataFrame) -> list[Record]:
+    """A table as JSON can hold it: None for NaN, and the index as a column if it has a name."""
+    table = table.reset_index(drop=table.index.name is None)
+    return table.astype(object).where(table.notna(), None).to_dict("records")
