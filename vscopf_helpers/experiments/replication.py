@@ -41,6 +41,7 @@ def compare(item: str, ours: pd.DataFrame, same_instance: bool = True) -> pd.Dat
     """One row for each number in a published table. `ours` is indexed like it, or by stand-in."""
     paper = published(item)
     ours = ours.rename(index={pglib: nesta for nesta, pglib in STAND_INS.items()})
+    ours = ours.reindex(columns=paper.columns).astype(float)
     cases = paper.index.drop("average", errors="ignore")
     if "average" in paper.index and cases.isin(ours.index).all():
         # Each average is over the cases for which the paper has a value.
