@@ -1,4 +1,4 @@
-"""Bus angles from the angle differences of a relaxed solution."""
+"""Bus angles from the angle differences of a relaxed solution: equations (29) and (30)."""
 
 import numpy as np
 from scipy.sparse.linalg import spsolve
@@ -6,19 +6,22 @@ from scipy.sparse.linalg import spsolve
 from ...grid.network import Network
 
 
-def recover_angles(net: Network, branches: np.ndarray, differences: np.ndarray) -> np.ndarray:
-    """The least-squares solution of  angle[to] - angle[from] = difference  over `branches`.
+def recover_angles(net: Network, branches: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The least-squares solution of  A_inc' theta = b,  where b is theta[to] - theta[from].
 
-    Parallel branches make one edge of the paper's graph, so pass one of each set.
+    Parallel branches make one edge of the paper's graph, so pass one of each set in `branches`.
     The result is the paper's pseudoinverse solution, shifted to keep each island's reference angle.
     """
-    incidence = net.incidence(net.to_bus[branches]) - net.incidence(net.from_bus[branches])
-    laplacian = (incidence @ incidence.T).tocsc()
-    anchors = net.reference[np.unique(net.island[net.reference], return_index=True)[1]]
-    free = np.setdiff1d(np.arange(net.size), anchors)
-    angle = np.zeros(net.size)
-    angle[anchors] = np.angle(net.voltage[anchors])
+    A_inc = net.incidence(net.to_bus[branches]) - net.incidence(net.from_bus[branches])
+    _, first_of_island = np.unique(net.island[net.reference], return_index=True)
+    fixed = net.reference[first_of_island]
+    free = np.setdiff1d(np.arange(net.size), fixed)
+
+    theta = np.zeros(net.size)
+    theta[fixed] = np.angle(net.voltage[fixed])
     if free.size:
-        right = incidence @ differences - laplacian @ angle
-        angle[free] = spsolve(laplacian[free][:, free], right[free])
-    return angle
+        # The normal equations  A_inc A_inc' theta = A_inc b,  in the free angles.
+        laplacian = (A_inc @ A_inc.T).tocsc()
+        right_side = A_inc @ b - laplacian @ theta
+        theta[free] = spsolve(laplacian[free][:, free], right_side[free])
+    return theta

@@ -8,97 +8,138 @@ import numpy as np
 
 from ... import progress
 from ...errors import InputError
-from .certificate import Boxes, Gap, shortfall
+from ...statuses import SolveStatus
+from .boxes import Boxes
+from .certificate import Gap, gap_to_bound
+from .standard_form import StandardForm
 
 ACCURACY = 5e-7  # relative, in the objective
-GAP_SHARE = 0.06  # of that, for the duality gap
+GAP_SHARE = 0.06  # of that, for the duality gap; the rest is left for the residuals
+USEFUL = 1e-2  # a bound within this share of the objective is an answer, however the solve ended
+LONGEST_SECONDS = 1e6  # a finite time limit that stands for none
+
+Options = dict[str, float | bool]
 # On large grids Clarabel's residuals level off near its default of 1e-8.
-CLARABEL = {"tol_feas": 1e-7}
-# A residual is charged many times over, so go on until the solver stalls.
-CERTIFYING: dict[str, Any] = dict.fromkeys(["tol_feas", "tol_gap_rel", "tol_gap_abs"], 1e-11)
-CERTIFYING |= {"chordal_decomposition_enable": False, "accept_unknown": True}
-CERTIFYING |= {"static_regularization_constant": 1e-7, "max_iter": 60}  # it breaks down less often
-USEFUL = 1e-2
-SCS = {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 200_000}
-TIME_LIMITS = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
-PACKAGES = {"GUROBI": "gurobipy", "COPT": "coptpy", "SCIP": "pyscipopt", "NAG": "naginterfaces"}
-PACKAGES |= {name: name.lower() for name in ("MOSEK", "ECOS", "QOCO", "CVXOPT", "CPLEX", "XPRESS")}
-STATUS = {
+CLARABEL: Options = {"tol_feas": 1e-7}
+CERTIFYING: Options = {
+    # A certificate charges a residual many times over, so go on until the solver stalls.
+    "tol_feas": 1e-11,
+    "tol_gap_rel": 1e-11,
+    "tol_gap_abs": 1e-11,
+    "max_iter": 60,
+    "accept_unknown": True,  # a stalled solve still gives its last point
+    "chordal_decomposition_enable": False,  # the blocks are cliques already
+    "static_regularization_constant": 1e-7,  # it breaks down less often
+}
+SCS: Options = {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 200_000}
+
+# What to `pip install` for each solver that CVXPY can use.
+PACKAGES = {
+    "GUROBI": "gurobipy",
+    "COPT": "coptpy",
+    "SCIP": "pyscipopt",
+    "NAG": "naginterfaces",
+    "MOSEK": "mosek",
+    "ECOS": "ecos",
+    "QOCO": "qoco",
+    "CVXOPT": "cvxopt",
+    "CPLEX": "cplex",
+    "XPRESS": "xpress",
+}
+STATUS: dict[str, SolveStatus] = {
     cp.OPTIMAL: "optimal",
     cp.INFEASIBLE: "infeasible",
     cp.UNBOUNDED: "unbounded",
     cp.USER_LIMIT: "iteration_limit",
 }
+WITH_A_POINT: tuple[SolveStatus, ...] = ("optimal", "inaccurate", "iteration_limit")
 
 
 def run(
-    problem: cp.Problem, name: str | None, accuracy: float = ACCURACY, boxes: Boxes | None = None
-) -> tuple[str, Gap | None]:
-    """Solve, and return the status. Solvers other than Clarabel and SCS keep their own accuracy.
+    program: cp.Problem,
+    solver: str | None = None,
+    accuracy: float = ACCURACY,
+    boxes: Boxes | None = None,
+) -> tuple[SolveStatus, Gap | None]:
+    """Solve `program`, which then holds the values, and return the status.
 
-    With `boxes` on the variables, also how far below the value a bound lies. An inexact
-    solve that has such a bound within `USEFUL` counts as optimal.
+    With `boxes` on the variables, Clarabel also tells how far below the value a bound lies. An
+    inexact solve that has such a bound within `USEFUL` counts as optimal.
+    Solvers other than Clarabel and SCS keep their own accuracy.
     """
-    name = (name or "CLARABEL").upper()
-    known = {"CLARABEL": {"tol_gap_rel": GAP_SHARE * accuracy} | CLARABEL, "SCS": dict(SCS)}
-    if not (seconds := progress.seconds_left()):
-        return "time_limit", None
-    options = known[name] | {TIME_LIMITS[name]: min(seconds, 1e6)} if name in known else {}
-    if certify := boxes is not None and name == "CLARABEL":
-        options |= CERTIFYING
-    try:
-        data, chain, inverse = problem.get_problem_data(
-            name, solver_opts={"accept_unknown": True} if certify else {}
-        )
-    except cp.SolverError:
-        raise InputError(_why_not(name)) from None
-    try:
-        raw = chain.solve_via_data(problem, data, solver_opts=options)
-    except cp.SolverError:
-        return "solver_error", None
+    solver = (solver or "CLARABEL").upper()
+    if solver != "CLARABEL":
+        boxes = None  # the certificate reads Clarabel's form of the dual point
     if not progress.seconds_left():
         return "time_limit", None
-    # Not `unpack_results`: it warns of what our status says, and no thread can safely mute that.
-    solution = chain.invert(raw, inverse)
-    if solution.status in cp.settings.ERROR:
-        return "solver_error", None
-    with np.errstate(all="ignore"):
-        problem.unpack(solution)
-    status = STATUS.get(problem.status, "inaccurate")
-    if (
-        boxes
-        and certify
-        and status in ("optimal", "inaccurate", "iteration_limit")
-        and np.isfinite(problem.value)
-    ):
-        gap = shortfall(data, np.array(raw.x), np.array(raw.z), boxes)
-        if gap.size <= USEFUL * max(abs(problem.value), 1):
+
+    options = _options(solver, accuracy, certify=boxes is not None)
+    status, data, answer = _solve(program, solver, options)
+
+    if boxes is not None and status in WITH_A_POINT and np.isfinite(program.value):
+        form = StandardForm.from_cvxpy(data)
+        gap = gap_to_bound(form, y=np.array(answer.x), z=np.array(answer.z), boxes=boxes)
+        if gap.size <= USEFUL * max(abs(program.value), 1):
             return "optimal", gap
-    if status == "optimal" and name in known and _objective_error(data, raw) > accuracy:
+    if status == "optimal" and _objective_error(solver, data, answer) > accuracy:
         return "inaccurate", None
     return status, None
 
 
-def _why_not(name: str) -> str:
-    if name in cp.installed_solvers():
-        return f"{name} is installed, but cannot solve this conic model; leave the solver unset"
-    if name in PACKAGES:
-        return f"{name} is not installed: run `pip install {PACKAGES[name]}`"
-    near = get_close_matches(name, [*PACKAGES, *cp.installed_solvers()], 1)
-    hint = f"did you mean {near[0]}?" if near else "Clarabel and SCS come with it"
-    return f"CVXPY has no solver {name!r} here; {hint}"
+def _options(solver: str, accuracy: float, certify: bool) -> Options:
+    seconds = min(progress.seconds_left(), LONGEST_SECONDS)
+    if solver == "SCS":
+        return SCS | {"time_limit_secs": seconds}
+    if solver != "CLARABEL":
+        return {}
+    options = {"tol_gap_rel": GAP_SHARE * accuracy, "time_limit": seconds} | CLARABEL
+    return options | CERTIFYING if certify else options
 
 
-def _objective_error(data: dict[str, Any], raw: Any) -> float:
-    """How far the residuals may move the objective.
+def _solve(
+    program: cp.Problem, solver: str, options: Options
+) -> tuple[SolveStatus, dict[str, Any], Any]:
+    """The steps of `program.solve`: the solver's own status, its input data and its raw answer.
 
-    Clarabel tests them against the largest entries of the solution, and so can report success
-    while the objective is wrong in its fifth digit.
+    `program.solve` itself returns neither of the last two. It also warns of what our status says,
+    and no thread can safely mute a warning.
     """
-    x, z, s = map(
-        np.array, [raw[k] for k in "xys"] if isinstance(raw, dict) else [raw.x, raw.z, raw.s]
-    )
-    objective = data["c"] @ x + (x @ data["P"] @ x / 2 if "P" in data else 0)
-    primal = data["A"] @ x + s - data["b"]
-    dual = data["A"].T @ z + data["c"] + (data["P"] @ x if "P" in data else 0)
-    return float(abs(dual) @ abs(x) + abs(primal) @ abs(z)) / max(abs(objective), 1)
+    # CVXPY needs this option too, to read the answer.
+    reading = {"accept_unknown": True} if "accept_unknown" in options else {}
+    try:
+        data, chain, inverse = program.get_problem_data(solver, solver_opts=reading)
+    except cp.SolverError:
+        raise InputError(_why_unusable(solver)) from None
+    try:
+        answer = chain.solve_via_data(program, data, solver_opts=options)
+    except cp.SolverError:
+        return "solver_error", data, None
+    if not progress.seconds_left():
+        return "time_limit", data, answer
+    solution = chain.invert(answer, inverse)
+    if solution.status in cp.settings.ERROR:
+        return "solver_error", data, answer
+    with np.errstate(all="ignore"):
+        program.unpack(solution)
+    return STATUS.get(program.status, "inaccurate"), data, answer
+
+
+def _objective_error(solver: str, data: dict[str, Any], answer: Any) -> float:
+    """The relative error that the residuals allow; 0 for a solver whose answer we cannot read."""
+    if solver == "CLARABEL":
+        x, s, z = answer.x, answer.s, answer.z
+    elif solver == "SCS":
+        x, s, z = answer["x"], answer["s"], answer["y"]
+    else:
+        return 0.0
+    return StandardForm.from_cvxpy(data).objective_error(np.array(x), np.array(s), np.array(z))
+
+
+def _why_unusable(solver: str) -> str:
+    if solver in cp.installed_solvers():
+        return f"{solver} is installed, but cannot solve this conic model; leave the solver unset"
+    if solver in PACKAGES:
+        return f"{solver} is not installed: run `pip install {PACKAGES[solver]}`"
+    near = get_close_matches(solver, [*PACKAGES, *cp.installed_solvers()], n=1)
+    hint = f"did you mean {near[0]}?" if near else "Clarabel and SCS come with it"
+    return f"CVXPY has no solver {solver!r} here; {hint}"

@@ -1,12 +1,15 @@
 """The chordal semidefinite relaxation: the SOCP, with W = V V^H positive semidefinite on cliques.
 
 If the grid is filled in to a chordal graph, W can be completed to a positive semidefinite matrix as
-soon as each maximal clique's block is one. As in the SOCP, a block is written in scaled currents.
+soon as each maximal clique's block is one. As in the SOCP, a block is written in scaled currents:
+
+    V = B y,    X = y y^H,    W = B X B^H,
+
+where y holds the voltage of the clique's first bus and the currents along a spanning tree.
 """
 
-from dataclasses import replace
 from itertools import combinations
-from typing import Any
+from typing import NamedTuple
 
 import cvxpy as cp
 import networkx as nx
@@ -14,119 +17,160 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from ..problem import Problem, Solution
-from ..verification import violation
-from .socp import HEADROOMS, Relaxation, SocpModel
+from ..problem import Problem
+from .lifting import Pairs
+from .socp import HEADROOM, Relaxation
 
 LEAST_DROP = 0.05  # the scale of a voltage difference between buses that are not neighbours
-RANK_ONE = 1e-6  # the second eigenvalue, as a share of the first
+NOISE = 1e-13  # what a pseudoinverse leaves in place of 0; dropped, to keep the blocks sparse
 
 
 def cliques(size: int, edges: list[tuple[int, int]]) -> list[list[int]]:
     """The maximal cliques that eliminating buses of least degree first leaves behind."""
-    graph = nx.Graph(edge for edge in edges if edge[0] != edge[1])
+    graph = nx.Graph((i, j) for i, j in edges if i != j)
     graph.add_nodes_from(range(size))
-    tree = nx.approximation.treewidth_min_degree(graph)[1]
-    return [sorted(bag) for bag in tree if not any(bag < other for other in tree[bag])]
+    _, tree = nx.approximation.treewidth_min_degree(graph)
+    # The tree's nodes are sets of buses. One that lies within another lies within a neighbour.
+    return [sorted(bag) for bag in tree if not any(bag < neighbour for neighbour in tree[bag])]
+
+
+class Block(NamedTuple):
+    """One clique's X, as the real matrix [[Re X, -Im X], [Im X, Re X]], and its B."""
+
+    real_form: cp.Expression
+    B: np.ndarray
+
+    def W(self) -> np.ndarray:
+        """B X B^H  at the solution."""
+        size = len(self.B)
+        value = self.real_form.value
+        X = value[:size, :size] + 1j * value[size:, :size]
+        return self.B @ X @ self.B.conj().T
 
 
 class SemidefiniteRelaxation(Relaxation):
-    """The SOCP's variables and constraints, and one `block` for each clique of three or more."""
+    """The SOCP, and a positive semidefinite block for each clique of three or more buses.
 
-    def __init__(self, problem: Problem, headroom: float = HEADROOMS[0]) -> None:
+    For a clique of two, the SOCP's cone says the same.
+    """
+
+    def __init__(self, problem: Problem, headroom: float = HEADROOM) -> None:
         super().__init__(problem, headroom)
-        x, net = self.lifting, self.net
-        edges = list(zip(x.near.tolist(), x.far.tolist(), strict=True))
-        self.cliques = [clique for clique in cliques(net.size, edges) if len(clique) > 2]
-        within = {pair for clique in self.cliques for pair in combinations(clique, 2)}
-        fill = sorted(within - {(min(edge), max(edge)) for edge in edges})
-        i, j = np.array(fill, int).reshape(-1, 2).T
-        drop = np.maximum(abs(problem.start.V[i] - problem.start.V[j]), LEAST_DROP)
+        edges = list(zip(self.lifting.near.tolist(), self.lifting.far.tolist(), strict=True))
+        self.cliques = [clique for clique in cliques(self.net.size, edges) if len(clique) > 2]
 
-        # Every pair in a clique has V_far = V_near / tap - drop I, and its own P, Q and L.
-        self.near, self.far = np.r_[x.near, i], np.r_[x.far, j]
-        self.tap, self.drop = np.r_[net.tap[x.lead], np.ones(len(i))], np.r_[x.drop, drop]
-        self.pair = {frozenset(pair): k for k, pair in enumerate(edges + fill)}
-        parts = [[x.P], [x.Q], [x.L]]
-        if fill:
-            P, Q, L = (cp.Variable(len(fill)) for _ in range(3))
-            parts = [[x.P, P], [x.Q, Q], [x.L, L]]
-            far = self.c_ii[i] - 2 * cp.multiply(drop, P) + cp.multiply(drop**2, L)
-            self.constraints.append(far == self.c_ii[j])
-            self.box_flows((P, Q, L), i, j, 1, drop)
-        stacked = cp.hstack([self.c_ii, *parts[0], *parts[1], *parts[2]])
-        self.blocks = [self._block(clique, stacked) for clique in self.cliques]
-        self.constraints += [block >> 0 for block, _ in self.blocks]
+        groups: list[Pairs] = [self.lifting]
+        chords = _chords(self.cliques, edges)
+        if chords:
+            groups.append(self._add_chords(chords))
+        pairs = _AllPairs(self.c_ii, groups)
 
-    def _block(self, clique: list[int], stacked: cp.Expression) -> tuple[cp.Expression, np.ndarray]:
-        """X = y y^H as a real matrix, and B in V = B y.
-
-        y is one voltage and the currents along the clique's stiffest spanning tree.
-        """
-        size = len(clique)
-        pairs = np.array([self.pair[frozenset(pair)] for pair in combinations(clique, 2)])
-        near, far = (
-            np.searchsorted(clique, self.near[pairs]),
-            np.searchsorted(clique, self.far[pairs]),
-        )
-        one, drop = np.eye(size), self.drop[pairs]
-        current = (one[near] / self.tap[pairs, None] - one[far]) / drop[:, None]
-        tree = minimum_spanning_tree(sp.coo_array((abs(drop), (near, far)), (size, size))).toarray()
-        B = np.linalg.inv(np.vstack([one[0], current[(tree + tree.T)[near, far] > 0]]))
-
-        # Each variable is a product a^T X conj(b) of two phasors. Solve those equations for X,
-        # which is held as one real matrix: its symmetric part is Re X, and the rest Im X.
-        def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-            outer = a[:, :, None] * b[:, None, :].conj()
-            return (((1 + 1j) * outer + (1 - 1j) * outer.swapaxes(1, 2)) / 2).reshape(len(a), -1)
-
-        flow = product(B[near], current := current @ B)
-        rows = np.vstack(
-            [product(B[:1], B[:1]).real, flow.real, flow.imag, product(current, current).real]
-        )
-        held = np.linalg.pinv(rows).reshape(size, size, -1)
-        re, im = (held + held.swapaxes(0, 1)) / 2, (held - held.swapaxes(0, 1)) / 2
-        entries = np.concatenate([np.concatenate(row, 1) for row in ([re, -im], [im, re])])
-        entries = sp.coo_array(np.where(abs(entries) > 1e-13, entries, 0).reshape(4 * size**2, -1))
-        columns = np.r_[
-            clique[0], self.net.size + (np.arange(3)[:, None] * len(self.near) + pairs).ravel()
-        ]
-        matrix = sp.csr_array(
-            (entries.data, (entries.row, columns[entries.col])), (4 * size**2, stacked.size)
-        )
-        return cp.reshape(matrix @ stacked, (2 * size, 2 * size), order="C"), B
+        self.blocks = [pairs.block(clique) for clique in self.cliques]
+        self.constraints += [block.real_form >> 0 for block in self.blocks]
 
     def second_eigenvalue(self) -> float:
         """The largest over the cliques' blocks of W, as a share of the first: 0 at rank one."""
         shares = [0.0]
-        for block, B in self.blocks:
-            value, size = block.value, len(B)
-            W = B @ (value[:size, :size] + 1j * value[size:, :size]) @ B.conj().T
-            *_, second, first = np.linalg.eigvalsh(W)
+        for block in self.blocks:
+            *_, second, first = np.linalg.eigvalsh(block.W())
             shares.append(second / first)
         return max(shares)
 
+    def _add_chords(self, chords: list[tuple[int, int]]) -> Pairs:
+        """Variables for pairs without a branch, whose "current" is  I = (V_i - V_j) / drop."""
+        i, j = np.array(chords).T
+        V = self.problem.start.V
+        drop = np.maximum(abs(V[i] - V[j]), LEAST_DROP)
+        pairs = Pairs(near=i, far=j, tap=np.ones(len(chords)), drop=drop)
+        # c_jj = |V_i - drop I|^2
+        c_jj = self.c_ii[i] - 2 * cp.multiply(drop, pairs.P) + cp.multiply(drop**2, pairs.L)
+        self.constraints.append(c_jj == self.c_ii[j])
+        self.boxes.add_pairs(pairs, self.vmax)
+        return pairs
 
-class SdpModel(SocpModel):
-    """The SDP with the stability rows gathered so far. It tells whether it solved the AC OPF."""
 
-    relaxation = SemidefiniteRelaxation
-    certifies = True
+def _chords(cliques: list[list[int]], edges: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """The pairs of buses that share a clique, but no branch."""
+    in_a_clique = {pair for clique in cliques for pair in combinations(clique, 2)}
+    return sorted(in_a_clique - {(min(edge), max(edge)) for edge in edges})
 
-    def read(self, r: Relaxation, rows: Any, surplus: Any) -> Solution:
-        solution = super().read(r, rows, surplus)
-        assert isinstance(r, SemidefiniteRelaxation)
-        rank_one = r.second_eigenvalue() < RANK_ONE and self._passes_ac_check(solution)
-        return replace(solution, rank_one=bool(rank_one))
 
-    def _passes_ac_check(self, solution: Solution) -> bool:
-        """Rank is not enough: it ignores the pairs' cones, and limits that were relaxed."""
-        problem = self.problem
-        if not self.rows:
-            return not violation(problem, solution)
-        if problem.rows == "sparse":
-            # These rows are not the C-index. They are the AC model's, but for dispatchable loads.
-            return not problem.flexible.any() and not violation(problem, solution)
-        threshold = np.full(problem.index.size, -np.inf)
-        threshold[self.rows] = self.threshold + solution.surplus
-        return not violation(problem, solution, threshold)
+class _AllPairs:
+    """Neighbours and chords in one numbering, from whose variables the blocks are made."""
+
+    def __init__(self, c_ii: cp.Variable, groups: list[Pairs]) -> None:
+        self.near = np.concatenate([group.near for group in groups])
+        self.far = np.concatenate([group.far for group in groups])
+        self.tap = np.concatenate([group.tap for group in groups])
+        self.drop = np.concatenate([group.drop for group in groups])
+        ends = zip(self.near.tolist(), self.far.tolist(), strict=True)
+        self.number = {frozenset(buses): number for number, buses in enumerate(ends)}
+
+        P = [group.P for group in groups]
+        Q = [group.Q for group in groups]
+        L = [group.L for group in groups]
+        self.variables = cp.hstack([c_ii, *P, *Q, *L])
+        self.first_P = c_ii.size
+        self.first_Q = self.first_P + len(self.near)
+        self.first_L = self.first_Q + len(self.near)
+
+    def block(self, clique: list[int]) -> Block:
+        """The clique's X, as a linear expression in its first c_ii and its pairs' P, Q and L."""
+        size = len(clique)
+        pairs = np.array([self.number[frozenset(buses)] for buses in combinations(clique, 2)])
+        near = np.searchsorted(clique, self.near[pairs])
+        far = np.searchsorted(clique, self.far[pairs])
+        drop = self.drop[pairs]
+
+        # Each row holds one phasor's coefficients on the clique's voltages.
+        V = np.eye(size)
+        currents = (V[near] / self.tap[pairs, None] - V[far]) / drop[:, None]
+        y = np.vstack([V[0], currents[_stiffest_tree(near, far, drop, size)]])
+        B = np.linalg.inv(y)
+
+        entries = _entries_of_X(V_first=B[:1], V_near=B[near], currents=currents @ B)
+        columns = np.r_[clique[0], self.first_P + pairs, self.first_Q + pairs, self.first_L + pairs]
+        matrix = sp.csr_array(
+            (entries.data, (entries.row, columns[entries.col])),
+            shape=(entries.shape[0], self.variables.size),
+        )
+        return Block(cp.reshape(matrix @ self.variables, (2 * size, 2 * size), order="C"), B)
+
+
+def _stiffest_tree(near: np.ndarray, far: np.ndarray, drop: np.ndarray, size: int) -> np.ndarray:
+    """Which of the pairs among `size` buses make the spanning tree with the least total |drop|."""
+    graph = sp.coo_array((abs(drop), (near, far)), shape=(size, size))
+    tree = minimum_spanning_tree(graph).toarray()
+    return (tree + tree.T)[near, far] > 0
+
+
+def _entries_of_X(V_first: np.ndarray, V_near: np.ndarray, currents: np.ndarray) -> sp.coo_array:
+    """The matrix that turns a clique's variables [c_ii, P, Q, L] into X's real form, row by row.
+
+    The arguments are phasors, as rows of coefficients on y. Each variable is a product of two of
+    them, and so is linear in X. Those equations are solved for X, which is Hermitian and so is
+    given by one real matrix  M = Re X + Im X.
+    """
+    size = V_first.shape[1]
+    c_ii = _product_in_M(V_first, V_first).real
+    S = _product_in_M(V_near, currents)
+    L = _product_in_M(currents, currents).real
+    equations = np.vstack([c_ii, S.real, S.imag, L])
+
+    M = np.linalg.pinv(equations).reshape(size, size, -1)  # the last axis counts the variables
+    real = (M + M.swapaxes(0, 1)) / 2
+    imag = (M - M.swapaxes(0, 1)) / 2
+    upper = np.concatenate([real, -imag], axis=1)
+    lower = np.concatenate([imag, real], axis=1)
+    entries = np.concatenate([upper, lower]).reshape((2 * size) ** 2, -1)
+    return sp.coo_array(np.where(abs(entries) > NOISE, entries, 0))
+
+
+def _product_in_M(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The coefficients of  (a'y) conj(b'y) = a' X conj(b)  on M's entries, for each row of a and b.
+
+    They follow from  X = ((1 + j) M + (1 - j) M') / 2.
+    """
+    on_X = a[:, :, None] * b[:, None, :].conj()
+    on_M = ((1 + 1j) * on_X + (1 - 1j) * on_X.swapaxes(1, 2)) / 2
+    return on_M.reshape(len(a), -1)
