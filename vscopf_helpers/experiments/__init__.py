@@ -1,1 +1,1 @@
-"""The notebooks' experiments: one function for each."""
+"""The notebooks' experiments. Most take a case and return one row of a table, for `Run.sweep`."""

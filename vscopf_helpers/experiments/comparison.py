@@ -8,18 +8,25 @@ from ..dispatch.solve import solve
 from ..grid.case import Case
 from .gains import gains, required
 
+OBJECTIVES = {"c": maximise_c_index_sum, "vcpi": minimise_vcpi_sum}  # (P_C) and (P_VCPI)
+
 
 def table3_row(case: Case) -> dict[str, Any]:
-    """Each objective's gains over the plain OPF. Not converging is a finding, not a failure."""
+    """Each objective's gains over the plain OPF, in percent.
+
+    An objective that does not converge has no gains, and its status says so. If a solve gives
+    warnings that the plain OPF does not, they stand in place of its status.
+    """
     plain = required(solve(case, None))
     before = required(assess(plain))
     row: dict[str, Any] = {}
-    for name, optimise in (("c", maximise_c_index_sum), ("vcpi", minimise_vcpi_sum)):
+    for name, optimise in OBJECTIVES.items():
         result = optimise(case)
-        notes = [warning for warning in result.warnings if warning not in plain.warnings]
-        found: dict[str, Any] = {"status": "; ".join(notes) or result.status}
-        found |= {"loading_gain": None, "sigma_gain": None}
+        new_warnings = [warning for warning in result.warnings if warning not in plain.warnings]
+        row[f"{name}_status"] = "; ".join(new_warnings) or result.status
         if result.status == "optimal":
-            found |= gains(required(assess(result)), before)
-        row |= {f"{name}_{key}": value for key, value in found.items()}
+            gained = gains(required(assess(result)), before)
+        else:
+            gained = {"loading_gain": None, "sigma_gain": None}
+        row |= {f"{name}_{key}": gain for key, gain in gained.items()}
     return row

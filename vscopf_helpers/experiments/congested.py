@@ -33,33 +33,51 @@ QUICK = {
     "table2": ["pglib_opf_case89_pegase__api", "pglib_opf_case300_ieee__api"],
 }
 QUICK_WITHOUT_PGLIB = ["case24_ieee_rts", "case39"]
+QUICK_BUSES = 200  # a NESTA file with fewer buses solves in seconds
 
 
 def instances(experiment: str, nesta_dir: str = "", quick: bool = False) -> list[str]:
-    """The cases of "fig3" or "table2": those in `nesta_dir` or `data/cases/`, if any are there."""
+    """The cases of "fig3" or "table2": NESTA's files if any are found, else their stand-ins.
+
+    The files are sought in `nesta_dir`, or else in `data/cases/`. `quick` gives a few small cases.
+    """
+    files = _nesta_files(nesta_dir)
+    names = [name for name in published(experiment).index if name in STAND_INS]
+    if quick:
+        return _quick_instances(experiment, files)
+    found = [str(files[name]) for name in names if name in files]
+    return found or [STAND_INS[name] for name in names]
+
+
+def _nesta_files(nesta_dir: str) -> dict[str, Path]:
     folder = Path(nesta_dir).expanduser() if nesta_dir else home() / "data" / "cases"
     files = {name: path for name in STAND_INS for path in folder.rglob(f"{name}.m")}
     if nesta_dir and not files:
         raise InputError(f"{nesta_dir} holds no NESTA file such as {next(iter(STAND_INS))}.m")
-    names = [name for name in published(experiment).index if name in STAND_INS]
-    if quick:
-        small = [str(path) for name, path in files.items() if size(name) < 200]
-        return small or (QUICK[experiment] if all_congested(30) else QUICK_WITHOUT_PGLIB)
-    return [str(files[n]) for n in names if n in files] or [STAND_INS[n] for n in names]
+    return files
+
+
+def _quick_instances(experiment: str, files: dict[str, Path]) -> list[str]:
+    small = [str(path) for name, path in files.items() if _bus_count(name) < QUICK_BUSES]
+    if small:
+        return small
+    has_pglib = bool(all_congested(most_buses=30))
+    return QUICK[experiment] if has_pglib else QUICK_WITHOUT_PGLIB
 
 
 def all_congested(most_buses: int) -> list[str]:
     """Every installed PGLib `__api` case up to that size."""
-    names = [name for name in case_files() if name.endswith("__api") and size(name) <= most_buses]
-    return sorted(names, key=size)
+    congested = [name for name in case_files() if name.endswith("__api")]
+    return sorted((name for name in congested if _bus_count(name) <= most_buses), key=_bus_count)
 
 
-def size(name: str) -> int:
+def _bus_count(name: str) -> int:
     """The number of buses, as the name states it."""
     return int(re.findall(r"\d+", name)[0])
 
 
 def short(name: str) -> str:
+    """A label for a plot: "30_fsr" for "nesta_case30_fsr__api"."""
     return re.sub(r"^(pglib_opf|nesta)_case|__api$", "", name)
 
 

@@ -1,30 +1,45 @@
 """What the stability constraint costs and buys: the experiments behind Table I and Fig. 3."""
 
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, cast
 
 from ..assessment.assess import assess
 from ..assessment.assessment import Assessment
+from ..dispatch.result import MaxThreshold, Result
 from ..dispatch.solve import max_threshold, solve
 from ..errors import NotSolvedError
 from ..grid.case import Case
 from ..grid.network import Network
+from ..opf.problem import Solution
 from ..opf.thresholds import round_down
+from ..statuses import SUCCESSES, Status
 
-Outcome = TypeVar("Outcome")
+_Solved = TypeVar("_Solved", Result, MaxThreshold, Assessment, Solution)
 
 
-def required(outcome: Outcome) -> Outcome:
-    """A result or an assessment that succeeded; otherwise its failure, raised."""
-    if (status := getattr(outcome, "status", "")) not in ("optimal", "converged"):
-        raise NotSolvedError(getattr(outcome, "message", ""), status)
-    return outcome
+def required(answer: _Solved) -> _Solved:
+    """`answer`, if it succeeded. Otherwise its failure is raised, which a sweep makes a row of."""
+    if answer.status not in SUCCESSES:
+        message = "" if isinstance(answer, Solution) else answer.message
+        raise NotSolvedError(message, cast(Status, answer.status))
+    return answer
+
+
+def optimal_cost(result: Result) -> float:
+    """The cost of a solve that has to succeed."""
+    cost = required(result).cost
+    assert cost is not None
+    return cost
 
 
 def percent_change(new: float | None, old: float | None) -> float | None:
-    return None if new is None or not old else 100 * (new / old - 1)
+    """100 (new / old - 1); None if either is missing, or `old` is 0."""
+    if new is None or not old:
+        return None
+    return 100 * (new / old - 1)
 
 
-def gains(after: Assessment, before: Assessment) -> dict[str, Any]:
+def gains(after: Assessment, before: Assessment) -> dict[str, float | None]:
+    """The paper's Delta lambda_max and Delta sigma_min, in percent."""
     return {
         "loading_gain": percent_change(after.loading_margin, before.loading_margin),
         "sigma_gain": percent_change(after.sigma_min, before.sigma_min),
@@ -32,21 +47,38 @@ def gains(after: Assessment, before: Assessment) -> dict[str, Any]:
 
 
 def largest_threshold(case: Case, **options: Any) -> dict[str, Any]:
-    if not (net := Network(case)).load_buses.size:
-        return dict.fromkeys(["attained", "upper_bound", "auto"]) | {"warnings": "no load bus"}
+    """The largest threshold attained, its upper bound, and the one that "auto" takes from it.
+
+    `options` go to `max_threshold`. Warnings about the case itself are left out.
+    """
+    net = Network(case)
+    if not net.load_buses.size:
+        return {"attained": None, "upper_bound": None, "auto": None, "warnings": "no load bus"}
     largest = required(max_threshold(case, **options))
+    new_warnings = [warning for warning in largest.warnings if warning not in net.warnings]
     return {
         "attained": largest.threshold,
         "upper_bound": largest.upper_bound,
-        "auto": largest.threshold and round_down(largest.threshold),
-        "warnings": "; ".join(w for w in largest.warnings if w not in net.warnings),
+        "auto": None if largest.threshold is None else round_down(largest.threshold),
+        "warnings": "; ".join(new_warnings),
     }
 
 
-def against_plain_opf(case: Case, threshold: Any = "auto", **options: Any) -> dict[str, Any]:
-    """The AC VSC-OPF beside the plain OPF; gains are in percent."""
-    plain, stable = (required(solve(case, t, **options)) for t in (None, threshold))
-    before, after = required(assess(plain)), required(assess(stable))
+def threshold_range(case: Case, plain: Result) -> tuple[float, float]:
+    """The thresholds that bind: from the plain OPF's least C-index to the largest attainable."""
+    largest = required(max_threshold(case)).threshold
+    assert plain.c_index_min is not None and largest is not None
+    return plain.c_index_min, largest
+
+
+def against_plain_opf(
+    case: Case, threshold: float | Literal["auto"] = "auto", **options: Any
+) -> dict[str, Any]:
+    """Fig. 3: the AC VSC-OPF (11) beside the plain OPF. `options` go to `solve`."""
+    plain = required(solve(case, None, **options))
+    stable = required(solve(case, threshold, **options))
+    before = required(assess(plain))
+    after = required(assess(stable))
     return {
         "threshold": stable.threshold,
         "plain_cost": plain.cost,
@@ -58,10 +90,18 @@ def against_plain_opf(case: Case, threshold: Any = "auto", **options: Any) -> di
     }
 
 
-def table1_row(case: Case, threshold: Any = "auto") -> dict[str, Any]:
-    """The same with the relaxation: its optimality gap, and its singular value's distance (DS)."""
+def table1_row(case: Case, threshold: float | Literal["auto"] = "auto") -> dict[str, Any]:
+    """Table I: `against_plain_opf`, and how far the SOCP lies from the AC model, in percent.
+
+    gap: the paper's OG = 100 (1 - SOCP cost / AC cost).
+    ds: its DS = 100 |sigma_min of the SOCP / sigma_min of the AC model - 1|.
+    """
     row = against_plain_opf(case, threshold)
-    relaxed = required(solve(case, row["threshold"], model="socp"))
-    gap = percent_change(relaxed.cost, row["ac_cost"])
-    ds = percent_change(assess(relaxed).sigma_min, row["sigma_min"])
-    return row | {"socp_cost": relaxed.cost, "gap": gap and -gap, "ds": ds and abs(ds)}
+    relaxed = solve(case, row["threshold"], model="socp")
+    socp_cost = optimal_cost(relaxed)
+    sigma_change = percent_change(assess(relaxed).sigma_min, row["sigma_min"])
+    return row | {
+        "socp_cost": socp_cost,
+        "gap": 100 * (1 - socp_cost / row["ac_cost"]) if row["ac_cost"] else None,
+        "ds": None if sigma_change is None else abs(sigma_change),
+    }

@@ -1,6 +1,6 @@
 """Are the paper's dispatches globally optimal? Bounds, many starts, and cuts."""
 
-from typing import Any
+from typing import Any, Literal
 
 import cvxpy as cp
 import numpy as np
@@ -12,39 +12,43 @@ from ..grid.case import Case
 from ..opf.ac import ac_model
 from ..opf.convex import conic
 from ..opf.convex.sdp import SemidefiniteRelaxation
-from ..opf.problem import Solution
+from ..opf.problem import Problem, Solution
 from ..opf.rows import solve_exact
 from ..opf.verification import checked
 from ..stability.power_flow import dc_angles
-from .gains import required
+from .gains import optimal_cost, required
 
-CLOSED = 0.01  # percent
+CLOSED = 0.01  # percent: a gap below the digits of Table I needs no more cuts
 
 
-def bounds(case: Case, threshold: Any) -> dict[str, Any]:
+def bounds(case: Case, threshold: float | Literal["auto"] | None) -> dict[str, Any]:
     """Each relaxation's gap to the AC cost, in percent, and each model's time."""
     ac = required(solve(case, threshold))
-    socp, sdp = (required(solve(case, ac.threshold, model=m)) for m in ("socp", "sdp"))
-    costs = np.array([ac.cost, socp.cost, sdp.cost])
-    row = {
+    socp = required(solve(case, ac.threshold, model="socp"))
+    sdp = required(solve(case, ac.threshold, model="sdp"))
+    return {
         "threshold": ac.threshold,
         "ac_cost": ac.cost,
         "sdp_cost": sdp.cost,
         "rank_one": sdp.rank_one,
+        "socp_gap": _percent_gap(optimal_cost(socp), optimal_cost(ac)),
+        "sdp_gap": _percent_gap(optimal_cost(sdp), optimal_cost(ac)),
+        "ac_seconds": ac.solve_seconds,
+        "socp_seconds": socp.solve_seconds,
+        "sdp_seconds": sdp.solve_seconds,
     }
-    row |= dict(zip(["socp_gap", "sdp_gap"], 100 * (1 - costs[1:] / costs[0]), strict=True))
-    return row | {f"{result.model}_seconds": result.solve_seconds for result in (ac, socp, sdp)}
 
 
 def many_starts(case: Case, threshold: float, starts: int) -> dict[str, Any]:
-    """The AC model from seeded random voltages and outputs within their limits."""
-    problem, rng, costs = pose(case), np.random.default_rng(0), []
-    net, levels = problem.net, np.full(problem.index.size, threshold)
+    """The AC model from seeded random starts: how many converge, and the range of their costs."""
+    problem = pose(case)
+    thresholds = np.full(problem.index.size, threshold)
+    rng = np.random.default_rng(0)
+    costs = []
     for _ in range(starts):
-        p, q = (rng.uniform(*np.clip(net.limits(k), -problem.demand, problem.demand)) for k in "pq")
-        vm, va = rng.uniform(net.buses.vmin, net.buses.vmax), dc_angles(net, net.scheduled(p).real)
-        model = ac_model(problem, Solution("not_converged", vm, va, p + 1j * q))
-        if (found := checked(problem, solve_exact(model, levels), levels)).status == "optimal":
+        model = ac_model(problem, _random_start(problem, rng))
+        found = checked(problem, solve_exact(model, thresholds), thresholds)
+        if found.status == "optimal":
             costs.append(problem.cost(found.generation))
     return {
         "converged": len(costs),
@@ -54,41 +58,91 @@ def many_starts(case: Case, threshold: float, starts: int) -> dict[str, Any]:
 
 
 def tightened(case: Case, threshold: float, rounds: int, pairs: int) -> dict[str, Any]:
-    """The SDP's certified gap, in percent, after each round of cuts on its loosest pairs.
+    """The SDP's certified gap, in percent, before and after rounds of cuts on its loosest pairs.
 
     A real solution has |V|^2 L = P^2 + Q^2, and the relaxation cheats with a larger L. Among
     solutions no dearer than the AC one, P and Q have a range, over which their squares lie below a
     secant, and |V|^2 has a floor. That caps L.
     """
     ac = required(solve(case, threshold))
-    problem, rows = ac.problem, np.array(list(ac.solution.row_prices))
-    r, limit = SemidefiniteRelaxation(problem), (ac.cost or 0.0) / problem.price
-    r.add_stability(rows, sp.csr_array(problem.index.rows(rows)), np.full(len(rows), threshold))
-    x, cost, cheap = r.lifting, r.cost() / problem.price, _at_most(r, limit)
+    problem = ac.problem
+    rows = np.array(list(ac.solution.row_prices))  # the stability rows that the AC model needed
+    A = sp.csr_array(problem.index.rows(rows))
+    sdp = SemidefiniteRelaxation(problem)
+    sdp.add_stability(rows, A, np.full(len(rows), threshold))
 
-    def least(objective: Any, *more: cp.Constraint) -> float:
-        program = cp.Problem(cp.Minimize(objective), [*r.constraints, *more])
-        gap = conic.run(program, None, boxes=r.boxes)[1]
-        return program.value - gap.size if gap and gap.certified else np.nan
+    # Both costs are in units of a typical marginal cost.
+    cost = sdp.cost() / problem.price
+    ac_cost = optimal_cost(ac) / problem.price
+    no_dearer = _cost_at_most(sdp, ac_cost)
 
-    gaps, c_ii = [100 * (1 - least(cost) / limit)], r.c_ii[x.near]
+    gaps = [_percent_gap(_certified_minimum(sdp, cost), ac_cost)]
     while len(gaps) <= rounds and gaps[-1] > CLOSED:
-        excess = x.L.value - (x.P.value**2 + x.Q.value**2) / c_ii.value
-        for k in np.argsort(-excess * abs(x.drop**2 / problem.net.impedance[x.lead]))[:pairs]:
-            floor = least(c_ii[k], cheap)
-            ranges = [(v, least(v, cheap), -least(-v, cheap)) for v in (x.P[k], x.Q[k])]
-            if np.isfinite([floor, *(low + high for _, low, high in ranges)]).all():
-                secants = sum((low + high) * v - low * high for v, low, high in ranges)
-                r.constraints.append(floor * x.L[k] <= secants)
-        gaps.append(100 * (1 - least(cost) / limit))
-    return {"before": gaps[0], "after": np.fmin.reduce(gaps), "rounds": len(gaps) - 1}
+        for pair in _loosest_first(sdp)[:pairs]:
+            _add_cut(sdp, pair, no_dearer)
+        gaps.append(_percent_gap(_certified_minimum(sdp, cost), ac_cost))
+    least = np.fmin.reduce(gaps)  # passes over a round without a bound
+    return {"before": gaps[0], "after": least, "rounds": len(gaps) - 1}
 
 
-def _at_most(r: SemidefiniteRelaxation, limit: float) -> cp.Constraint:
-    """cost <= limit, as a cone without a variable of its own, which would have no box."""
-    p, q = r.problem.costs.values()
-    if p.lines or q.lines or q.coefficients.any():
+def _percent_gap(bound: float, cost: float) -> float:
+    return 100 * (1 - np.divide(bound, cost))
+
+
+def _random_start(problem: Problem, rng: np.random.Generator) -> Solution:
+    """Outputs and magnitudes drawn within their limits, with the angles of a DC power flow."""
+    net = problem.net
+    largest = problem.demand  # stands in for an infinite limit
+    p = rng.uniform(*np.clip(net.limits("p"), -largest, largest))
+    q = rng.uniform(*np.clip(net.limits("q"), -largest, largest))
+    vm = rng.uniform(net.buses.vmin, net.buses.vmax)
+    va = dc_angles(net, net.scheduled(p).real)
+    return Solution("not_converged", vm=vm, va=va, generation=p + 1j * q)
+
+
+def _certified_minimum(
+    sdp: SemidefiniteRelaxation, objective: cp.Expression, *also: cp.Constraint
+) -> float:
+    """A certified lower bound on `objective`, or NaN. The variables then hold this solution."""
+    program = cp.Problem(cp.Minimize(objective), [*sdp.constraints, *also])
+    _, gap = conic.run(program, boxes=sdp.boxes)
+    if gap is None or not gap.certified:
+        return np.nan
+    return program.value - gap.size
+
+
+def _loosest_first(sdp: SemidefiniteRelaxation) -> np.ndarray:
+    """The pairs of neighbours, by the power that their excess current absorbs in the last solve."""
+    pairs = sdp.lifting
+    excess = pairs.L.value - (pairs.P.value**2 + pairs.Q.value**2) / sdp.c_ii.value[pairs.near]
+    absorbed = excess * abs(pairs.drop**2 / sdp.net.impedance[pairs.lead])
+    return np.argsort(-absorbed)
+
+
+def _add_cut(sdp: SemidefiniteRelaxation, pair: int, no_dearer: cp.Constraint) -> None:
+    """min(c_ii) L <= the secants of P^2 and Q^2.  No cut is added unless each range is certified.
+
+    Between `low` and `high`,  P^2 <= (low + high) P - low high.
+    """
+    pairs = sdp.lifting
+    least_c_ii = _certified_minimum(sdp, sdp.c_ii[pairs.near[pair]], no_dearer)
+    secants = []
+    for flow in (pairs.P[pair], pairs.Q[pair]):
+        low = _certified_minimum(sdp, flow, no_dearer)
+        high = -_certified_minimum(sdp, -flow, no_dearer)
+        if not np.isfinite([least_c_ii, low, high]).all():
+            return
+        secants.append((low + high) * flow - low * high)
+    sdp.constraints.append(least_c_ii * pairs.L[pair] <= sum(secants))
+
+
+def _cost_at_most(sdp: SemidefiniteRelaxation, limit: float) -> cp.Constraint:
+    """cost / price <= limit,  as a cone without a variable of its own, which would have no box."""
+    real, reactive = sdp.problem.costs["p"], sdp.problem.costs["q"]
+    if real.lines or reactive.lines or reactive.coefficients.any():
         raise InputError("the cuts need polynomial costs, on real power only")
-    c0, c1, c2 = p.coefficients[:, :3].T / r.problem.price / abs(limit)
-    room = np.sign(limit) - c0.sum() - c1 @ r.pg
-    return cp.SOC((room + 1) / 2, cp.hstack([cp.multiply(np.sqrt(c2), r.pg), (room - 1) / 2]))
+    # Divided by |limit|, it reads  sum(quadratic pg^2) <= room.
+    constant, linear, quadratic = real.coefficients[:, :3].T / sdp.problem.price / abs(limit)
+    room = np.sign(limit) - constant.sum() - linear @ sdp.pg
+    roots = cp.multiply(np.sqrt(quadratic), sdp.pg)
+    return cp.SOC((room + 1) / 2, cp.hstack([roots, (room - 1) / 2]))

@@ -11,8 +11,12 @@ from ..stability.jacobian import load_jacobian, smallest_singular_value
 
 
 def along_curve(net: Network, curve: Curve, sigma: bool = True) -> pd.DataFrame:
-    """Each index at its worst bus, by loading, and on request J_LL's smallest singular value."""
-    index, rows = CIndex(net), []
+    """Each index at its worst bus, by loading, and on request J_LL's smallest singular value.
+
+    The table's `attrs["nose"]` is the curve's margin.
+    """
+    index = CIndex(net)
+    rows = []
     for V in curve.V:
         index.load = abs(net.injection(V)[net.load_buses])
         rows.append(
@@ -31,9 +35,17 @@ def along_curve(net: Network, curve: Curve, sigma: bool = True) -> pd.DataFrame:
 
 def first_zero(table: pd.DataFrame) -> dict[str, float]:
     """The loading at which each condition first fails, NaN if it never does; and the nose."""
-    zeros = {}
-    for name in ("c_index", "kessel_glavitsch"):
-        values, loading = table[name].to_numpy(), table.index.to_numpy()
-        k = int(np.argmax(values <= 0))
-        zeros[name] = float(np.interp(0, values[[k, k - 1]], loading[[k, k - 1]])) if k else np.nan
-    return zeros | {"nose": table.attrs["nose"] or np.nan}
+    return {
+        "c_index": _first_crossing(table.c_index),
+        "kessel_glavitsch": _first_crossing(table.kessel_glavitsch),
+        "nose": table.attrs["nose"] or np.nan,
+    }
+
+
+def _first_crossing(by_loading: pd.Series) -> float:
+    """The loading at which the values fall to 0, interpolated. NaN if they never do or start so."""
+    failed = np.flatnonzero(by_loading <= 0)
+    if not failed.size or failed[0] == 0:
+        return np.nan
+    bracket = by_loading.iloc[[failed[0], failed[0] - 1]]  # the values rise, as `interp` needs
+    return float(np.interp(0, bracket, bracket.index))

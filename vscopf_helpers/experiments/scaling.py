@@ -13,26 +13,41 @@ from ..dispatch.solve import solve
 from ..grid.case import Case
 from .gains import required
 
+SAMPLE_SECONDS = 0.01  # between readings of the worker's memory
+MB = 1e6
+
 
 def footprint(case: Case, threshold: float, model: str = "ac") -> dict[str, Any]:
-    """Solve and assess. Memory is in MB, sampled every 10 ms."""
+    """The time and memory of one solve and its assessment.
+
+    `added_mb` is the peak, less what the process held after a tiny case.
+    """
     with ProcessPoolExecutor(1) as executor:
         worker = psutil.Process(executor.submit(_warm_up, model).result())
-        idle = peak = worker.memory_info().rss
+        idle = worker.memory_info().rss
+        peak = idle
         job = executor.submit(_solve_and_assess, case, threshold, model)
-        while wait([job], timeout=0.01).not_done:
+        while wait([job], timeout=SAMPLE_SECONDS).not_done:
             peak = max(peak, worker.memory_info().rss)
-    size = {"buses": len(case.buses), "model": model, "threshold": threshold}
-    return size | job.result() | {"peak_mb": peak / 1e6, "added_mb": (peak - idle) / 1e6}
+    return {
+        "buses": len(case.buses),
+        "model": model,
+        "threshold": threshold,
+        **job.result(),
+        "peak_mb": peak / MB,
+        "added_mb": (peak - idle) / MB,
+    }
 
 
 def _warm_up(model: str) -> int:
+    """Load the libraries that the measured call needs, and return this process's id."""
     assess(solve("case9", None, model=model))
     return os.getpid()
 
 
 def _solve_and_assess(case: Case, threshold: float, model: str) -> dict[str, Any]:
-    result, started = required(solve(case, threshold, model=model)), perf_counter()
+    result = required(solve(case, threshold, model=model))
+    started = perf_counter()
     required(assess(result))
     return {
         "binding": len(result.binding),

@@ -4,34 +4,48 @@ from typing import Any
 
 from ..assessment.assess import assess
 from ..dispatch.result import Result
-from ..dispatch.solve import max_threshold, solve
+from ..dispatch.solve import solve
 from ..grid.case import Case
-from .gains import required
+from .gains import required, threshold_range
 
-MEASURES = ("loading_margin", "sigma_min", "distance_mva")
-
-
-def measures(result: Result, starts: int) -> dict[str, Any]:
-    found = required(assess(required(result)))
-    nearest = found.nearest_collapse(starts)
-    values = found.loading_margin, found.sigma_min, nearest.distance_mva
-    where = {"bus": int(nearest.change.index[0]), "angle": nearest.angle, "cost": result.cost}
-    return dict(zip(MEASURES, values, strict=True)) | where
+LEAST_GAIN = 1e-7  # relative; a margin that gains less than this is the plain OPF's
 
 
 def three_dispatches(case: Case, starts: int = 6, share: float | None = None) -> dict[str, Any]:
     """The plain OPF, the C-index's dispatch, and the cheapest with the latter's loading margin.
 
     The threshold is the paper's or lies `share` of the way from the plain OPF's to the largest.
+    The columns of the three begin with `plain_`, `paper_` and `direct_`.
     """
-    plain, threshold = required(solve(case, None)), "auto"
-    if share is not None:
-        low, high = plain.c_index_min, required(max_threshold(case)).threshold
-        threshold = low + share * (high - low)  # type: ignore[operator, assignment]
-    paper = solve(case, threshold)
-    rows = {"plain": measures(plain, starts), "paper": measures(paper, starts)}
-    margin = rows["paper"]["loading_margin"]
-    gains = margin > rows["plain"]["loading_margin"] * (1 + 1e-7)
-    rows["direct"] = measures(solve(case, margin=margin), starts) if gains else rows["plain"]
-    flat = {f"{name}_{key}": value for name, row in rows.items() for key, value in row.items()}
-    return {"threshold": paper.threshold} | flat
+    plain_opf = required(solve(case, None))
+    if share is None:
+        vsc_opf = solve(case, "auto")
+    else:
+        low, high = threshold_range(case, plain_opf)
+        vsc_opf = solve(case, low + share * (high - low))
+
+    plain = _measures(plain_opf, starts)
+    paper = _measures(vsc_opf, starts)
+    if paper["loading_margin"] > plain["loading_margin"] * (1 + LEAST_GAIN):
+        direct = _measures(solve(case, margin=paper["loading_margin"]), starts)
+    else:
+        direct = plain
+
+    row = {"threshold": vsc_opf.threshold}
+    for name, measures in {"plain": plain, "paper": paper, "direct": direct}.items():
+        row |= {f"{name}_{key}": value for key, value in measures.items()}
+    return row
+
+
+def _measures(result: Result, starts: int) -> dict[str, Any]:
+    """A dispatch's stability and cost. The nearest collapse is sought from `starts` directions."""
+    assessment = required(assess(required(result)))
+    nearest = assessment.nearest_collapse(starts)
+    return {
+        "loading_margin": assessment.loading_margin,
+        "sigma_min": assessment.sigma_min,
+        "distance_mva": nearest.distance_mva,
+        "bus": int(nearest.change.index[0]),  # whose load changes most on the way there
+        "angle": nearest.angle,
+        "cost": result.cost,
+    }
