@@ -47,6 +47,15 @@ def test_what_is_known_by_then_is_said(ticking):
     ) and "beyond" in early.message
 
 
+def test_time_is_up_only_within_a_block_whose_limit_has_passed(ticking):
+    with progress.watching("outer", time_limit=100):
+        with progress.watching("inner", time_limit=2):
+            assert not progress.time_is_up()
+            assert progress.time_is_up()
+        assert not progress.time_is_up()
+    assert not progress.time_is_up()
+
+
 @pytest.mark.parametrize("limit", [0, -1, float("nan"), "soon"])
 def test_bad_time_limits(limit):
     with pytest.raises(vh.InputError, match="time limit"):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 from .statuses import Status
 
@@ -12,7 +12,7 @@ class InputError(ValueError):
 
 
 class NotSolvedError(RuntimeError):
-    """Numbers were asked of a computation that did not succeed."""
+    """Numbers were asked of a computation that did not succeed; `status` says how it ended."""
 
     def __init__(self, message: str, status: Status = "not_converged") -> None:
         super().__init__(message)
@@ -22,12 +22,17 @@ class NotSolvedError(RuntimeError):
 def listing(items: Iterable[object], most: int = 5) -> str:
     """The first few items, for a one-line message."""
     words = [str(item) for item in items]
-    rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
+    shown = ", ".join(words[:most])
+    if len(words) <= most:
+        return shown
+    return f"{shown} and {len(words) - most} more"
 
 
-def optional_import(package: str, purpose: str) -> Any:
-    """A package from one of the extras, or an error that says how to install it."""
+def optional_import(package: str, purpose: str) -> ModuleType:
+    """A package from one of the extras, or an error that says how to install it.
+
+    `purpose` is what needs the package, in the plural: "Dask clusters".
+    """
     try:
         return import_module(package)
     except ImportError:
