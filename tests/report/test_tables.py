@@ -8,7 +8,8 @@ import pytest
 from vscopf_helpers.experiments.published import published
 from vscopf_helpers.files import csv_text
 from vscopf_helpers.locations import RESOURCES
-from vscopf_helpers.report.tables import Table, beside, latex_text, with_average
+from vscopf_helpers.report.latex_text import latex_text
+from vscopf_helpers.report.tables import Table, beside, with_average
 
 FRAME = pd.DataFrame({"case": [r"=a_b|<i>\input{x} 5%", "b"], "ac_cost": [-0.001, None]})
 

@@ -14,9 +14,9 @@ from ..locations import PACKAGE
 
 NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "pyomo", "pounce-solver", "cvxpy", "clarabel")
 
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+# An experiment takes a case and keyword parameters, and returns a row that JSON can hold.
+Row = dict[str, Any]
+Experiment = Callable[..., Row]
 
 
 @cache
@@ -34,20 +34,33 @@ class Cache:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def key(self, study: Callable[..., Any], case: Case, parameters: dict[str, Any]) -> str | None:
-        """None for a study from outside the package, whose code we cannot watch."""
-        if not study.__module__.startswith(f"{PACKAGE.name}."):
+    def key(self, experiment: Experiment, case: Case, parameters: dict[str, Any]) -> str | None:
+        """The name of a result. An experiment from outside the package has none.
+
+        Its code is not in `code_version`, so a change to it would go unseen.
+        """
+        if not experiment.__module__.startswith(f"{PACKAGE.name}."):
             return None
-        name = f"{study.__module__}.{study.__qualname__}"
+        name = f"{experiment.__module__}.{experiment.__qualname__}"
         return _digest([name, case.checksum(), parameters, code_version()])
 
-    def get(self, key: str) -> dict[str, Any] | None:
+    def get(self, key: str) -> Row | None:
+        """The result stored under `key`, if it is there and undamaged."""
         try:
-            entry = json.loads((self.folder / f"{key}.json").read_bytes())
-            return entry["result"] if entry["digest"] == _digest([key, entry["result"]]) else None
+            entry = json.loads(self._path(key).read_bytes())
+            is_intact = entry["digest"] == _digest([key, entry["result"]])
         except (OSError, ValueError, KeyError, TypeError):
             return None
+        return entry["result"] if is_intact else None
 
-    def put(self, key: str, result: dict[str, Any]) -> None:
+    def put(self, key: str, result: Row) -> None:
+        """Store a result, with a digest by which `get` notices damage."""
         entry = {"digest": _digest([key, result]), "result": result}
-        write_atomically(self.folder / f"{key}.json", json.dumps(entry))
+        write_atomically(self._path(key), json.dumps(entry))
+
+    def _path(self, key: str) -> Path:
+        return self.folder / f"{key}.json"
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()

@@ -1,9 +1,9 @@
-"""Run one study over many cases and settings, with a cache, and with failures as marked rows."""
+"""Run one experiment over many cases and settings, with a cache, and failures as marked rows."""
 
 import json
 import sys
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import pandas as pd
 from tqdm import tqdm
@@ -11,52 +11,93 @@ from tqdm import tqdm
 from ..errors import InputError, NotSolvedError
 from ..grid.case import Case
 from ..parallel import completed
-from .cache import Cache
+from ..statuses import Status
+from .cache import Cache, Experiment, Row
 
-Experiment = Callable[..., dict[str, Any]]
+# A case, or the error that loading it gave, with the experiment's parameters for it.
 Task = tuple[Case | InputError, dict[str, Any]]
 
 
+class _Pending(NamedTuple):
+    """A task whose row must be computed."""
+
+    position: int  # among all the tasks
+    case: Case
+    parameters: dict[str, Any]
+    key: str | None  # in the cache; None if the row cannot be cached
+
+
 def sweep(
-    study: Experiment,
+    experiment: Experiment,
     tasks: Sequence[Task],
-    cache: Cache | None = None,
+    cache: Cache,
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """One row for each task: `study(case, **parameters)`, with a `status` and a `message`."""
-    rows: dict[int, dict[str, Any]] = {}
+    """One row for each task: `experiment(case, **parameters)`, with a `status` and a `message`.
+
+    A row that succeeds is cached at once, so an interrupted sweep resumes where it stopped.
+    """
+    rows, pending = _look_up(experiment, tasks, cache)
+    # The largest cases go first, which keeps every worker busy to the end.
+    pending.sort(key=lambda task: len(task.case.buses), reverse=True)
+    calls = [(experiment, task.case, task.parameters) for task in pending]
+    with _progress_bar(experiment.__name__, done=len(rows), total=len(tasks)) as bar:
+        for k, row in completed(_computed_row, calls, jobs, scheduler):
+            task = pending[k]
+            rows[task.position] = row
+            if task.key and row["status"] == "ok":
+                cache.put(task.key, row)
+            bar.update()
+    if not tasks:
+        return pd.DataFrame({"status": [], "message": []})
+    return pd.DataFrame([rows[position] for position in range(len(tasks))])
+
+
+def _look_up(
+    experiment: Experiment, tasks: Sequence[Task], cache: Cache
+) -> tuple[dict[int, Row], list[_Pending]]:
+    """The rows that are known without computing, by position, and the tasks that remain."""
+    rows = {}
     pending = []
-    for k, (case, parameters) in enumerate(tasks):
+    for position, (case, parameters) in enumerate(tasks):
         if isinstance(case, InputError):
-            rows[k] = {"status": "bad_input", "message": str(case)}
+            rows[position] = _failed_row("bad_input", str(case))
             continue
-        key = cache.key(study, case, parameters) if cache else None
-        if cache and key and (row := cache.get(key)):
-            rows[k] = row
+        key = cache.key(experiment, case, parameters)
+        cached = cache.get(key) if key else None
+        if cached:
+            rows[position] = cached
         else:
-            pending.append((k, key, case, parameters))
-    pending.sort(key=lambda task: -len(task[2].buses))  # long jobs first keep every worker busy
-    work = [(study, case, parameters) for _, _, case, parameters in pending]
-    bar = {"total": len(tasks), "initial": len(rows), "ncols": 80, "file": sys.stdout}
-    with tqdm(desc=study.__name__, bar_format="{l_bar}{bar}| {n}/{total}", **bar) as progress:
-        for position, row in completed(_guarded, work, jobs, scheduler):
-            k, key, *_ = pending[position]
-            rows[k] = row
-            if cache and key and row["status"] == "ok":
-                cache.put(key, row)
-            progress.update()
-    return pd.DataFrame([rows[k] for k in range(len(tasks))] or {"status": [], "message": []})
+            pending.append(_Pending(position, case, parameters, key))
+    return rows, pending
 
 
-def _guarded(study: Experiment, case: Case, parameters: dict[str, Any]) -> dict[str, Any]:
+def _computed_row(experiment: Experiment, case: Case, parameters: dict[str, Any]) -> Row:
+    """The experiment's row or, if it raises, a row that says why."""
     try:
-        # The round trip makes a fresh result identical to a cached one.
-        row = json.loads(json.dumps(study(case, **parameters)))
+        row = experiment(case, **parameters)
+        row = json.loads(json.dumps(row))  # makes a fresh row identical to a cached one
     except NotSolvedError as error:
-        return {"status": error.status, "message": str(error)}
+        return _failed_row(error.status, str(error))
     except InputError as error:
-        return {"status": "bad_input", "message": str(error)}
+        return _failed_row("bad_input", str(error))
     except Exception as error:  # one case must not cost the others their results
-        return {"status": "error", "message": f"{type(error).__name__}: {error}"}
+        return _failed_row("error", f"{type(error).__name__}: {error}")
     return {**row, "status": "ok", "message": ""}
+
+
+def _failed_row(status: Status, message: str) -> Row:
+    return {"status": status, "message": message}
+
+
+def _progress_bar(name: str, done: int, total: int) -> tqdm:
+    """`outputs.PROGRESS_BAR` must match this format, to take the bar out of a saved notebook."""
+    return tqdm(
+        desc=name,
+        initial=done,
+        total=total,
+        bar_format="{l_bar}{bar}| {n}/{total}",
+        ncols=80,
+        file=sys.stdout,
+    )

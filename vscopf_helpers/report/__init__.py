@@ -1,1 +1,1 @@
-"""Figures and tables."""
+"""What the notebooks show and save: runs, tables, overlaid figures and the explorer."""

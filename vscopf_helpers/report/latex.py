@@ -1,142 +1,142 @@
-"""Text and tables for pdflatex, sized for IEEEtran."""
+"""A booktabs table for pdflatex, sized for IEEEtran."""
 
 import textwrap
-import unicodedata
 from itertools import groupby
-from typing import NamedTuple
 
-COLUMN, PAGE = 252, 516  # points
-LETTER, GAP = (
-    4.3,
-    7,
-)  # a generous width for a letter of \footnotesize, and the space between columns
-LONG_TEXT = 36  # letters, from which a column of text wraps
+from .column import Column, rows_of
+from .latex_text import latex_text
+
+# Widths, in points.
+COLUMN_WIDTH = 252  # one of IEEEtran's two columns of text
+PAGE_WIDTH = 516  # both of them
+LETTER_WIDTH = 4.3  # generous for \footnotesize
+GAP = 7  # between two columns of the table
+NARROWEST_PARAGRAPH = 60  # about one long word
+
+LONG_TEXT = 36  # letters; a column with a longer text is set as paragraphs, which wrap
+SYMBOL_LETTERS = 2  # a heading with symbols is about so much wider than its plain text
 MOST_LINES = 30  # in one tabular, so that two fit a page
-LATEX_ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-}
-# What pdflatex can set without a package, beyond ASCII.
-LATEX_LETTERS = "ßæÆœŒøØłŁı–—‘’“”°±×µ"
-LATEX_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
-GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξοπρςστυφχψωΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩ",
-        r"""\alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu
-        \xi o \pi \rho \varsigma \sigma \tau \upsilon \varphi \chi \psi \omega A B \Gamma \Delta E Z
-        H \Theta I K \Lambda M N \Xi O \Pi P \Sigma T \Upsilon \Phi X \Psi \Omega""".split(),
-        strict=True,
-    )
-)
-GREEK_ACCENTS = {"\u0301": "acute", "\u0308": "ddot"}
-
-
-class Column(NamedTuple):
-    heading: str
-    latex: str  # the heading, if it has symbols
-    group: str
-    group_latex: str
-    cells: list[str]
-    numeric: bool
-
-    @property
-    def letters(self) -> int:
-        """The longest cell or word of the heading."""
-        words = self.heading.split() if not self.latex else [self.heading + "  "]
-        return max(map(len, ["", *self.cells, *words]))
-
-    @property
-    def wraps(self) -> bool:
-        return not self.numeric and self.letters > LONG_TEXT
 
 
 def tabular(columns: list[Column]) -> str:
-    """A long table comes in parts, each under the headings, between which a page can break."""
-    fixed = sum(GAP + LETTER * c.letters * (not c.wraps) for c in columns)
-    wrapping = sum(c.wraps for c in columns)
-    room = max((PAGE - fixed) / max(wrapping, 1), 60)
-    paragraph = rf"p{{{room:.0f}pt}}"
-    layout = "".join(paragraph if c.wraps else "r" if c.numeric else "l" for c in columns)
-    head = [
-        rf"\begin{{tabular}}{{@{{}}{layout}@{{}}}}",
-        r"\toprule",
-        *_headings(columns),
-        r"\midrule",
-    ]
-    parts: list[list[str]] = [[]]
-    used, averaged = 0, False
-    for row in zip(*(c.cells for c in columns), strict=True):
-        height = 1 + max(
-            int(LETTER * len(cell) / room) * c.wraps for cell, c in zip(row, columns, strict=True)
-        )
-        if (used := used + height) > MOST_LINES:
-            parts, used = [*parts, []], height
-        if row[0] == "average" and not averaged:
-            parts[-1], averaged = [*parts[-1], r"\midrule"], True
-        parts[-1].append(" & ".join(map(_cell, row, columns)) + r" \\")
-    body = "\\par\\medskip\\noindent\n".join(
-        "\n".join([*head, *part, r"\bottomrule", r"\end{tabular}"]) for part in parts
-    )
-    fits = "one column" if fixed <= COLUMN and not wrapping else "the page's width (table*)"
-    use = fits if len(parts) == 1 else r"several pages: input it outside a float, in \onecolumn"
-    return f"% In IEEEtran: {use}.\n{{\\footnotesize\\tabcolsep={GAP / 2}pt\\noindent\n{body}}}\n"
+    """The table, under a comment that says where in the paper it fits.
+
+    A long table comes in parts, each under the headings, between which a page can break.
+    """
+    # The columns that wrap share what the others leave of the page.
+    fixed_width = sum(_fixed_width(column) for column in columns)
+    wrapping = sum(_wraps(column) for column in columns)
+    paragraph_width = max((PAGE_WIDTH - fixed_width) / max(wrapping, 1), NARROWEST_PARAGRAPH)
+
+    layout = "".join(_column_type(column, paragraph_width) for column in columns)
+    head = [r"\begin{tabular}{@{}" + layout + "@{}}", r"\toprule", *_headings(columns), r"\midrule"]
+    foot = [r"\bottomrule", r"\end{tabular}"]
+    parts = ["\n".join(head + rows + foot) for rows in _rows_in_parts(columns, paragraph_width)]
+    body = "\\par\\medskip\\noindent\n".join(parts)
+
+    if len(parts) > 1:
+        place = r"several pages: input it outside a float, in \onecolumn"
+    elif wrapping or fixed_width > COLUMN_WIDTH:
+        place = "the page's width (table*)"
+    else:
+        place = "one column"
+    style = rf"\footnotesize\tabcolsep={GAP / 2}pt\noindent"
+    return f"% In IEEEtran: {place}.\n" + "{" + style + "\n" + body + "}\n"
+
+
+def _letters(column: Column) -> int:
+    """The length of the longest text that is not broken: a cell, or a word of the heading."""
+    lengths = [len(cell) for cell in column.cells]
+    if column.heading_latex:
+        lengths.append(len(column.heading) + SYMBOL_LETTERS)
+    else:
+        lengths += [len(word) for word in column.heading.split()]
+    return max(lengths, default=0)
+
+
+def _wraps(column: Column) -> bool:
+    return not column.numeric and _letters(column) > LONG_TEXT
+
+
+def _fixed_width(column: Column) -> float:
+    if _wraps(column):
+        return GAP
+    return GAP + LETTER_WIDTH * _letters(column)
+
+
+def _alignment(column: Column) -> str:
+    return "r" if column.numeric else "l"
+
+
+def _column_type(column: Column, paragraph_width: float) -> str:
+    if _wraps(column):
+        return f"p{{{paragraph_width:.0f}pt}}"
+    return _alignment(column)
 
 
 def _headings(columns: list[Column]) -> list[str]:
-    def stacked(c: Column) -> str:
-        lines = [c.latex] if c.latex else map(latex_text, textwrap.wrap(c.heading, c.letters or 1))
-        inner = r" \\ ".join(lines)
-        side = "r" if c.numeric else "l"
-        return (
-            rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{inner}\end{{tabular}}"
-            if r"\\" in inner
-            else inner
-        )
-
-    spans, rules, first = [], "", 1
-    for title, members in groupby(columns, lambda c: c.group_latex):
+    """The row of headings, under the row of groups if there are any."""
+    headings = _row([_heading(column) for column in columns])
+    if not any(column.group_latex for column in columns):
+        return [headings]
+    titles = []
+    rules = ""
+    first = 1
+    for title, members in groupby(column.group_latex for column in columns):
         count = len(list(members))
-        spans.append(rf"\multicolumn{{{count}}}{{c}}{{{title}}}")
-        rules += rf"\cmidrule(lr){{{first}-{first + count - 1}}}" * bool(title)
-        first += count
-    over = [" & ".join(spans) + r" \\", rules] if rules else []
-    return [*over, " & ".join(map(stacked, columns)) + r" \\"]
+        last = first + count - 1
+        titles.append(rf"\multicolumn{{{count}}}{{c}}{{{title}}}")
+        if title:
+            rules += rf"\cmidrule(lr){{{first}-{last}}}"
+        first = last + 1
+    return [_row(titles), rules, headings]
+
+
+def _heading(column: Column) -> str:
+    """A heading that is wider than its column is stacked in several lines."""
+    if column.heading_latex:
+        text = column.heading_latex
+    else:
+        lines = textwrap.wrap(column.heading, width=max(_letters(column), 1))
+        text = r" \\ ".join(latex_text(line) for line in lines)
+    if r"\\" not in text:
+        return text
+    return r"\begin{tabular}[b]{@{}" + _alignment(column) + "@{}}" + text + r"\end{tabular}"
+
+
+def _rows_in_parts(columns: list[Column], paragraph_width: float) -> list[list[str]]:
+    """The rows, in parts of at most `MOST_LINES` lines. A rule sets the averages apart."""
+    parts: list[list[str]] = [[]]
+    lines_used = 0
+    has_rule = False
+    for cells in rows_of(columns):
+        row = list(zip(cells, columns, strict=True))
+        height = max(_lines(text, column, paragraph_width) for text, column in row)
+        if lines_used + height > MOST_LINES:
+            parts.append([])
+            lines_used = 0
+        lines_used += height
+        if cells[0] == "average" and not has_rule:
+            parts[-1].append(r"\midrule")
+            has_rule = True
+        parts[-1].append(_row([_cell(text, column) for text, column in row]))
+    return parts
+
+
+def _lines(text: str, column: Column, paragraph_width: float) -> int:
+    """About how many lines a cell takes."""
+    if not _wraps(column):
+        return 1
+    return 1 + int(LETTER_WIDTH * len(text) / paragraph_width)
 
 
 def _cell(text: str, column: Column) -> str:
-    if column.wraps:
-        return rf"\rightskip=0pt plus 1fil\relax {latex_text(text)}"
-    return (
-        f"${text}$"
-        if column.numeric and text[-1:].isdigit() and "e" not in text
-        else latex_text(text)
-    )
+    if _wraps(column):
+        return r"\rightskip=0pt plus 1fil\relax " + latex_text(text)  # ragged right
+    # Mathematics gives a number a true minus sign, but would spoil "1e-05" and "inf".
+    is_plain_number = column.numeric and text[-1:].isdigit() and "e" not in text
+    return f"${text}$" if is_plain_number else latex_text(text)
 
 
-def latex_text(text: str) -> str:
-    return "".join(map(_latex_character, unicodedata.normalize("NFC", text)))
-
-
-def _latex_character(character: str) -> str:
-    """A character that pdflatex has no glyph for is shown by its code point."""
-    if " " <= character <= "~" or character in LATEX_LETTERS:
-        return LATEX_ESCAPES.get(character, character)
-    letter, *accents = list(unicodedata.normalize("NFD", character))
-    if letter in GREEK and set(accents) <= GREEK_ACCENTS.keys():
-        opened = "".join(f"\\{GREEK_ACCENTS[accent]}{{" for accent in reversed(accents))
-        return rf"\ensuremath{{\mathrm{{{opened}{GREEK[letter]}{'}' * len(accents)}}}}}"
-    if letter.isascii() and letter.isalpha() and (accent := LATEX_ACCENTS.get("".join(accents))):
-        return f"\\{accent}{{{letter}}}"
-    return f"{{[}}U+{ord(character):04X}]"
+def _row(cells: list[str]) -> str:
+    return " & ".join(cells) + r" \\"

@@ -12,55 +12,68 @@ from ..assessment.assessment import Assessment
 from ..dispatch.result import Result
 from ..display.style import PAGE, new_figure
 from ..grid.case import Case
+from ..statuses import SUCCESSES
 from . import overlays
 
+HEIGHT = 8.5  # inches
+PANELS = [
+    ["summary", "summary"],
+    ["curves", "profile"],
+    ["weak", "weak"],
+    ["notes", "notes"],
+]
+PANEL_HEIGHTS = [1.1, 2.3, 2.1, 1.6]
+# What the panels have room for.
+MOST_WEAK_BUSES = 8
 MOST_NOTES = 8
+NOTE_LETTERS = 140
+NAME_LETTERS = 18
+FEWEST_ROWS = 5  # a shorter table is not stretched to fill its panel
 
 
 @rc_context()
 def stability_page(
     case: Case, assessments: Mapping[str, Assessment], results: Mapping[str, Result]
 ) -> Figure:
-    """The first assessment that has a margin supplies the weak buses."""
-    figure, unused = new_figure(width=PAGE, height=8.5)
+    """A summary, nose curves, C-indices, weak buses and notes, for a grid's operating points.
+
+    Both mappings are by the operating point's label. The first assessment that has a margin
+    supplies the weak buses.
+    """
+    figure, unused = new_figure(width=PAGE, height=HEIGHT)
     unused.remove()
-    layout = [["summary"] * 2, ["curves", "profile"], ["weak"] * 2, ["notes"] * 2]
-    axes = figure.subplot_mosaic(layout, height_ratios=[1.1, 2.3, 2.1, 1.6])  # type: ignore[arg-type]
+    axes = figure.subplot_mosaic(PANELS, height_ratios=PANEL_HEIGHTS)  # type: ignore[arg-type]
     first = next(iter(assessments.values()))
     size = f"{len(case.buses):,} buses, {first.load_mw:,.1f} MW"
     figure.suptitle(f"Voltage stability of {case.name}: {size}", size=12, parse_math=False)
-    _table(axes["summary"], _summary(assessments, results), "")
+    _draw_table(axes["summary"], _summary(assessments, results), title="")
 
-    traced = {label: a for label, a in assessments.items() if a.loading_margin}
-    indexed = {label: a for label, a in assessments.items() if a.c_index_min is not None}
-    for name, plot, shown in (
-        ("curves", overlays.nose_curves, traced),
-        ("profile", overlays.c_index_profile, indexed),
-    ):
-        plot(axes[name], shown) if shown else axes[name].axis("off")
-    axes["weak"].axis("off")
-    for label, assessment in list(traced.items())[:1]:
-        _table(axes["weak"], _weak_buses(case, assessment), f"Where it collapses: {label}")
+    with_margin = {label: found for label, found in assessments.items() if found.loading_margin}
+    if with_margin:
+        overlays.nose_curves(axes["curves"], with_margin)
+        label, found = next(iter(with_margin.items()))
+        _draw_table(axes["weak"], _weak_buses(case, found), title=f"Where it collapses: {label}")
+    else:
+        axes["curves"].axis("off")
+        axes["weak"].axis("off")
 
-    outcomes: list[tuple[str, Assessment | Result]] = [*assessments.items(), *results.items()]
-    notes = [f"{k}: {o.message}" for k, o in outcomes if o.status not in ("converged", "optimal")]
-    notes = list(dict.fromkeys(notes + [warning for _, o in outcomes for warning in o.warnings]))
-    if len(notes) > MOST_NOTES:
-        notes[MOST_NOTES:] = [f"and {len(notes) - MOST_NOTES} more, printed in the notebook"]
-    limited = [label for label, found in assessments.items() if found.study.q_limits]
-    notes.append(
-        f"A margin of 1 is none left. With reactive limits: {', '.join(limited) or 'none'}."
-    )
-    text = "\n".join(textwrap.fill(f"• {note}", 140, subsequent_indent="   ") for note in notes)
-    axes["notes"].axis("off")
-    axes["notes"].text(0, 1, text, va="top", parse_math=False, in_layout=False)
+    with_index = {
+        label: found for label, found in assessments.items() if found.c_index_min is not None
+    }
+    if with_index:
+        overlays.c_index_profile(axes["profile"], with_index)
+    else:
+        axes["profile"].axis("off")
+
+    _draw_notes(axes["notes"], _notes(assessments, results))
     return figure
 
 
 def _summary(assessments: Mapping[str, Assessment], results: Mapping[str, Result]) -> pd.DataFrame:
-    def shown(value: object, pattern: str = ".4f") -> str:
-        return "" if value is None else format(value, pattern)
+    def shown(value: float | None, number_format: str = ".4f") -> str:
+        return "" if value is None else format(value, number_format)
 
+    costs = {label: result.cost for label, result in results.items()}
     return pd.DataFrame(
         {
             "Operating point": label,
@@ -69,29 +82,51 @@ def _summary(assessments: Mapping[str, Assessment], results: Mapping[str, Result
             "At bus": shown(found.weakest_bus, "d"),
             "Singular value": shown(found.sigma_min),
             "Least V (p.u.)": shown(found.vm_min),
-            "Cost ($/h)": shown(results[label].cost if label in results else None, ",.2f"),
+            "Cost ($/h)": shown(costs.get(label), ",.2f"),
         }
         for label, found in assessments.items()
     )
 
 
 def _weak_buses(case: Case, assessment: Assessment) -> pd.DataFrame:
-    top = assessment.sensitivities.head(8)
+    weakest = assessment.sensitivities.head(MOST_WEAK_BUSES)
+    names = case.buses.reindex(weakest.index, columns=["name"]).name  # a case may have none
     columns = {
-        "Bus": top.index.astype(str),
-        "Name": case.buses.reindex(top.index, columns=["name"])
-        .name.fillna("")
-        .astype(str)
-        .str[:18],
-        "Participation": top.participation.map("{:.3f}".format),
-        "Margin per MW load": top.per_load_mw.map("{:.2e}".format),
-        "Per MVAr load": top.per_load_mvar.map("{:.2e}".format),
-        "Per MVAr shunt": top.per_shunt_mvar.map("{:.2e}".format),
+        "Bus": weakest.index.astype(str),
+        "Name": names.fillna("").astype(str).str[:NAME_LETTERS],
+        "Participation": weakest.participation.map("{:.3f}".format),
+        "Margin per MW load": weakest.per_load_mw.map("{:.2e}".format),
+        "Per MVAr load": weakest.per_load_mvar.map("{:.2e}".format),
+        "Per MVAr shunt": weakest.per_shunt_mvar.map("{:.2e}".format),
     }
     return pd.DataFrame(columns)
 
 
-def _table(ax: Axes, frame: pd.DataFrame, title: str) -> None:
+def _notes(assessments: Mapping[str, Assessment], results: Mapping[str, Result]) -> list[str]:
+    """Failures, then warnings, each once, and last how to read the margins."""
+    labelled: list[tuple[str, Assessment | Result]] = [*assessments.items(), *results.items()]
+    failures = []
+    warnings = []
+    for label, subject in labelled:
+        if subject.status not in SUCCESSES:
+            failures.append(f"{label}: {subject.message}")
+        warnings += subject.warnings
+    notes = list(dict.fromkeys(failures + warnings))
+    left_out = len(notes) - MOST_NOTES
+    if left_out > 0:
+        notes = [*notes[:MOST_NOTES], f"and {left_out} more, printed in the notebook"]
+    limited = ", ".join(label for label, found in assessments.items() if found.study.q_limits)
+    return [*notes, f"A margin of 1 is none left. With reactive limits: {limited or 'none'}."]
+
+
+def _draw_notes(ax: Axes, notes: list[str]) -> None:
+    bullets = [textwrap.fill(f"• {note}", NOTE_LETTERS, subsequent_indent="   ") for note in notes]
+    ax.axis("off")
+    ax.text(0, 1, "\n".join(bullets), va="top", parse_math=False, in_layout=False)
+
+
+def _draw_table(ax: Axes, frame: pd.DataFrame, title: str) -> None:
+    """A frame of text, with rules only around its headings."""
     ax.axis("off")
     ax.set_title(title)
     cells = frame.to_numpy().tolist()
@@ -100,7 +135,8 @@ def _table(ax: Axes, frame: pd.DataFrame, title: str) -> None:
     )
     table.auto_set_font_size(False)
     table.set_fontsize(8)
+    row_height = 1 / max(len(frame) + 1, FEWEST_ROWS)
     for (row, _), cell in table.get_celld().items():
-        cell.set(height=1 / max(len(frame) + 1, 5), linewidth=0.5)
+        cell.set(height=row_height, linewidth=0.5)
         cell.visible_edges = "horizontal" if row == 0 else "open"
-        cell.get_text().set_parse_math(False)
+        cell.get_text().set_parse_math(False)  # a name may hold dollar signs

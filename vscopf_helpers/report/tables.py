@@ -1,19 +1,26 @@
 """One table as booktabs LaTeX, Markdown and HTML."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Integral, Number
-from typing import Any
 
 import pandas as pd
 
+from ..batch.outputs import TABLE_MARK
 from ..display import html
-from .latex import Column, latex_text, tabular
+from .column import Column, rows_of
+from .latex import tabular
+from .latex_text import latex_text
+from .markdown import pipe_table
 
-# Column: its heading, its number format and, if it has symbols, its heading in LaTeX.
-COLUMNS = {
+# A column's heading, its number format and, if it has symbols, its heading in LaTeX.
+ColumnFormat = tuple[str, ...]
+# The names of neighbouring columns, by the title over them: a text, or (text, LaTeX).
+Groups = Mapping[str | tuple[str, str], Sequence[str]]
+
+DEFAULT_NUMBER_FORMAT = ".4g"
+COLUMNS: dict[str, ColumnFormat] = {
     "plain_cost": ("Plain cost ($/h)", ".2f"),
     "published_sigma_gain": ("Published Δσ (%)", ".2f", r"Published $\Delta\sigma_{\min}$ (\%)"),
     "published_loading_gain": ("Published Δλ (%)", ".2f", r"Published $\Delta\lambda_{\max}$ (\%)"),
@@ -30,81 +37,84 @@ COLUMNS = {
 
 @dataclass
 class Table:
-    """A frame with its caption. `columns` adds to the headings and formats in `COLUMNS`.
+    """A frame with its caption, which shows itself in a notebook.
 
-    `groups` puts a heading, as (text, LaTeX) or as text, over neighbouring columns. A `Decimal`
-    keeps its own digits, as a published number should.
+    `columns` adds to the headings and formats in `COLUMNS`. `groups` puts a title over
+    neighbouring columns. A `Decimal` keeps its own digits, as a published number should.
     """
 
     frame: pd.DataFrame
     caption: str
-    columns: dict[str, tuple[str, ...]]
-    groups: Mapping[Any, Sequence[str]] = field(default_factory=dict)
-
-    def _columns(self) -> list[Column]:
-        columns = []
-        for name, values in self.frame.items():
-            plain = name.replace("_", " ").capitalize(), ".4g"
-            heading, number, *latex = self.columns.get(name) or COLUMNS.get(name, plain)
-            group = next((title for title, names in self.groups.items() if name in names), "")
-            over, over_latex = (group, latex_text(group)) if isinstance(group, str) else group
-            cells = [_cell(value, number) for value in values.astype(object)]
-            numeric = all(isinstance(value, Number) for value in values.dropna())
-            columns.append(Column(heading, "".join(latex), over, over_latex, cells, numeric))
-        return columns
-
-    def _rows(self) -> tuple[list[list[str]], list[bool]]:
-        """The headings and the rows as text, and whether each column is one of numbers."""
-        columns = self._columns()
-        lines = [[", ".join(filter(None, [c.group, c.heading])), *c.cells] for c in columns]
-        return [list(row) for row in zip(*lines, strict=True)], [c.numeric for c in columns]
+    columns: dict[str, ColumnFormat]
+    groups: Groups = field(default_factory=dict)
 
     def markdown(self, escape: bool = True) -> str:
-        rows, numeric = self._rows()
-        rows = [list(map(markdown_text, row)) for row in rows] if escape else rows
-        widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
-        layout = list(zip(widths, numeric, strict=True))
-        rows.insert(1, ["-" * (width - 1) + (":" if right else "-") for width, right in layout])
-        pattern = (
-            "| " + " | ".join(f"{{:{'>' if right else '<'}{w}}}" for w, right in layout) + " |"
-        )
-        caption = markdown_text(self.caption) if escape else self.caption
-        return "\n".join([caption, "", *(pattern.format(*row) for row in rows), ""])
+        """The caption and the table as Markdown or, without `escape`, as text for a terminal."""
+        return pipe_table(self.caption, self._as_text(), escape)
 
     def latex(self) -> str:
-        """For `\\input`; it needs the booktabs package."""
-        return f"% {' '.join(self.caption.split())}\n{tabular(self._columns())}"
+        """The table for `\\input`, with its caption as a comment. It needs the booktabs package."""
+        return f"% {_one_line(self.caption)}\n{tabular(self._as_text())}"
 
-    def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
-        (headings, *rows), numeric = self._rows()
-        page = f"<p>{html.text(self.caption)}</p>{html.grid(headings, rows, numeric)}"
-        data = {"text/html": page, "text/plain": self.markdown(escape=False)}
-        return data, {"vscopf_table": {}}  # the mark by which `vscopf reproduce` finds tables
+    def _repr_mimebundle_(self, **_: object) -> tuple[dict[str, str], dict[str, object]]:
+        columns = self._as_text()
+        headings = [column.full_heading for column in columns]
+        numeric = [column.numeric for column in columns]
+        grid = html.grid(headings, rows_of(columns), numeric)
+        data = {
+            "text/html": f"<p>{html.text(self.caption)}</p>{grid}",
+            "text/plain": self.markdown(escape=False),
+        }
+        return data, {TABLE_MARK: {}}  # the mark by which `vscopf reproduce` finds tables
+
+    def _as_text(self) -> list[Column]:
+        return [self._column(name, values) for name, values in self.frame.items()]
+
+    def _column(self, name: str, values: pd.Series) -> Column:
+        default = (name.replace("_", " ").capitalize(), DEFAULT_NUMBER_FORMAT)
+        heading, number_format, *latex = self.columns.get(name) or COLUMNS.get(name, default)
+        group, group_latex = self._group(name)
+        return Column(
+            heading=heading,
+            heading_latex="".join(latex),
+            group=group,
+            group_latex=group_latex,
+            cells=[_cell(value, number_format) for value in values.astype(object)],
+            numeric=all(isinstance(value, Number) for value in values.dropna()),
+        )
+
+    def _group(self, name: str) -> tuple[str, str]:
+        """The title over a column, as text and as LaTeX. Both are empty if it has none."""
+        for title, names in self.groups.items():
+            if name in names:
+                return (title, latex_text(title)) if isinstance(title, str) else title
+        return "", ""
 
 
 def beside(ours: pd.DataFrame, paper: pd.DataFrame) -> pd.DataFrame:
     """Each case's row, followed by the published one where there is one."""
     rows = []
     for row in ours.to_dict("records"):
-        rows.append({"case": row["case"], "source": "ours"} | row)
-        if row["case"] in paper.index:
-            rows.append({"case": row["case"], "source": "paper", **paper.loc[row["case"]]})
+        case = row["case"]
+        rows.append({"source": "ours", **row})
+        if case in paper.index:
+            rows.append({"case": case, "source": "paper", **paper.loc[case]})
     return pd.DataFrame(rows, columns=["case", "source", *ours.columns.drop("case")])
 
 
 def with_average(frame: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
-    """With the paper's last row. A column in which a case has no value gets no average."""
+    """The frame with a last row of averages. A column in which a case has no value gets none."""
     means = frame[list(columns)].astype(float).mean(skipna=False)
     return pd.DataFrame([*frame.to_dict("records"), {"case": "average", **means}])
 
 
-def markdown_text(text: str) -> str:
-    return re.sub(r"[\\`*|<>\[\]$&]|(?<![^\W_])_|_(?![^\W_])", lambda m: "\\" + m[0], text)
-
-
-def _cell(value: Any, number_format: str) -> str:
+def _cell(value: object, number_format: str) -> str:
     if pd.isna(value):
         return ""
     if isinstance(value, str | Integral | Decimal):
-        return " ".join(str(value).split())
-    return format(value, "z" + number_format)
+        return _one_line(str(value))
+    return format(value, "z" + number_format)  # "z" writes -0.00 as 0.00
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())

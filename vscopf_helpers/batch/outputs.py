@@ -1,0 +1,45 @@
+"""The outputs of a notebook that has run: its tables, and what is not worth saving."""
+
+import re
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
+
+TABLE_MARK = "vscopf_table"  # in the metadata of an output that is a table
+PROGRESS_BAR = re.compile(r"\r?\w+: +\d+%\|[^|\n]*\| \d+/\d+\n?")  # "name:  50%|##  | 2/4"
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def tables(notebook: "NotebookNode") -> list[str]:
+    """The tables that the notebook shows, as plain text."""
+    return [
+        output.data["text/plain"]
+        for cell in notebook.cells
+        for output in cell.get("outputs", [])
+        if TABLE_MARK in output.get("metadata", {})
+    ]
+
+
+def drop_run_details(notebook: "NotebookNode") -> None:
+    """Drop clock times, paths, progress bars and widgets, so that a rerun leaves no diff."""
+    for key in ("papermill", "widgets"):
+        notebook.metadata.pop(key, None)
+    for cell in notebook.cells:
+        tags = cell.metadata.get("tags")
+        cell.metadata = {"tags": tags} if tags else {}
+        if "outputs" in cell:
+            cell.outputs = _without_bars_and_widgets(cell.outputs)
+
+
+def _without_bars_and_widgets(outputs: list["NotebookNode"]) -> list["NotebookNode"]:
+    kept = []
+    for output in outputs:
+        if output.output_type == "stream":
+            output.text = PROGRESS_BAR.sub("", output.text)
+        is_empty = output.get("text") == ""
+        # A saved widget has no kernel behind it, and would show as an error.
+        is_widget = WIDGET in output.get("data", {})
+        if not (is_empty or is_widget):
+            kept.append(output)
+    return kept
