@@ -37,6 +37,21 @@ def test_the_cache_follows_content_parameters_and_code(solves, monkeypatch):
     assert solves() == 2
 
 
+def test_the_code_version_follows_a_module_wherever_it_lies(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "PACKAGE", tmp_path)
+    uncached_version = cache.code_version.__wrapped__
+    versions = [uncached_version()]
+    for name in ("at_the_top.py", "new/folder/module.py"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        for source in ("x = 1", "x = 2"):
+            path.write_text(source)
+            versions.append(uncached_version())
+    assert len(set(versions)) == len(versions)
+    (tmp_path / "module.pyc").touch()
+    assert uncached_version() == versions[-1]
+
+
 @pytest.mark.parametrize(
     "damage", [lambda t: t[:40], lambda t: t.replace("5296", "4296"), lambda t: "[]"]
 )

@@ -12,7 +12,17 @@ from ..files import write_atomically
 from ..grid.case import Case
 from ..locations import PACKAGE
 
-NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "pyomo", "pounce-solver", "cvxpy", "clarabel")
+NUMERICAL_PACKAGES = (
+    "numpy",
+    "scipy",
+    "pandas",
+    "pyomo",
+    "pounce-solver",
+    "cvxpy",
+    "clarabel",
+    "networkx",  # finds the SDP's cliques
+    "pyomo-pounce",
+)
 
 # An experiment takes a case and keyword parameters, and returns a row that JSON can hold.
 Row = dict[str, Any]
@@ -21,11 +31,16 @@ Experiment = Callable[..., Row]
 
 @cache
 def code_version() -> str:
-    """Changes with any line that computes, and with the version of any numerical library."""
-    layers = "grid stability opf formats assessment dispatch experiments batch".split()
-    sources = [path for layer in layers for path in sorted((PACKAGE / layer).rglob("*.py"))]
-    texts = [path.read_text(encoding="utf-8") for path in sources]
-    return _digest([texts, [version(name) for name in NUMERICAL_PACKAGES]])
+    """A digest of all the package's source, and of the numerical libraries' versions.
+
+    Even code that only draws is in it: a needless rerun costs less than a stale result.
+    """
+    sources = {
+        path.relative_to(PACKAGE).as_posix(): path.read_text(encoding="utf-8")
+        for path in PACKAGE.rglob("*.py")
+    }
+    versions = [version(name) for name in NUMERICAL_PACKAGES]
+    return _digest([sources, versions])
 
 
 class Cache:
