@@ -1,6 +1,6 @@
-"""The other tools, each set up as a function that returns (seconds, answer).
+"""The other tools, each set up as a contender: a function that does the work once, and times it.
 
-Reading and converting the case is never timed, for them or for us.
+Reading and converting the case is never timed, for them or for us. The OPFs have no branch limits.
 """
 
 import logging
@@ -12,7 +12,7 @@ from collections.abc import Callable
 from copy import deepcopy
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,128 +24,197 @@ from vscopf_helpers.formats.library import find_case
 from vscopf_helpers.formats.pandapower.writing import to_pandapower
 from vscopf_helpers.grid.network import Network
 
-Contender = Callable[[], tuple[float, Any]]
 HAS_OCTAVE = bool(shutil.which("octave"))
+MATPOWER_FOLDERS = ("lib", "data", "mips/lib", "mp-opt-model/lib", "mptest/lib")
+SLACK_RATING = 9900  # MVA; far from binding
+
+# A cost, a margin or a list of margins; None if the tool failed.
+Answer = float | list[float] | None
 
 
-def timed(function: Callable[[], Any]) -> Contender:
-    def run() -> tuple[float, Any]:
+class Timing(NamedTuple):
+    """One run of a contender."""
+
+    seconds: float
+    answer: Answer
+
+
+Contender = Callable[[], Timing]
+
+
+def timed(work: Callable[[], Answer]) -> Contender:
+    """The contender that does `work` in this process, with warnings off."""
+
+    def run() -> Timing:
         with warnings.catch_warnings(action="ignore"):
             started = perf_counter()
-            answer = function()
-            return perf_counter() - started, answer
+            answer = work()
+            return Timing(perf_counter() - started, answer)
 
     return run
 
 
-def _ppc(case: vh.Case) -> dict[str, Any]:
-    tables = {"bus": case.buses.reset_index(), "gen": case.generators, "branch": case.branches}
-    arrays = {key: table.select_dtypes("number").to_numpy(float) for key, table in tables.items()}
-    return {"version": "2", "baseMVA": case.base_mva, "gencost": case.costs.copy(), **arrays}
-
-
 def pypower_opf(case: vh.Case) -> Contender:
+    """The plain OPF's cost by PYPOWER."""
     optional_import("pypower", "benchmarks")
     from pypower.api import opf, ppoption
+    from pypower.idx_brch import RATE_A
 
-    ppc = _ppc(case)
-    ppc["branch"][:, 5] = 0
-    ppc["branch"][0, 5] = 9900  # PYPOWER fails without any limit; this one is far from binding
+    ppc = _pypower_case(case)
+    ppc["branch"][:, RATE_A] = 0
+    ppc["branch"][0, RATE_A] = SLACK_RATING  # PYPOWER fails if no branch has a limit
 
-    def run() -> float | None:
+    def cost() -> float | None:
         result = opf(deepcopy(ppc), ppoption(VERBOSE=0, OUT_ALL=0))
         return result["f"] if result["success"] else None
 
-    return timed(run)
+    return timed(cost)
 
 
 def pandapower_opf(case: vh.Case) -> Contender:
-    pp, net = optional_import("pandapower", "benchmarks"), to_pandapower(case)
+    """The plain OPF's cost by pandapower."""
+    pp = optional_import("pandapower", "benchmarks")
+    net = to_pandapower(case)
     logging.getLogger("pandapower").setLevel(logging.ERROR)
     for table in (net.line, net.trafo):
         del table["max_loading_percent"]
 
-    def run() -> float | None:
+    def cost() -> float | None:
         try:
             pp.runopp(net, init="flat")
         except pp.OPFNotConverged:
             return None
         return net.res_cost
 
-    return timed(run)
+    return timed(cost)
 
 
 def casadi_opf(case: vh.Case) -> Contender:
-    """The polar model from our own start, with Ipopt. Building it is timed, as ours is."""
-    ca, problem = optional_import("casadi", "benchmarks"), pose(case)
-    net, start = problem.net, problem.start
-    Y, (c0, c1, c2) = net.Y.tocoo(), problem.costs["p"].coefficients[:, :3].T / problem.price
-    i, j = Y.row.tolist(), Y.col.tolist()
-    play = np.where(np.isin(np.arange(net.size), net.reference), 0, np.inf)
-    limits = (net.buses.vmin, net.buses.vmax), (start.va - play, start.va + play)
-    low, high = map(np.concatenate, zip(*limits, net.limits("p"), net.limits("q"), strict=True))
-    first = np.r_[start.vm, start.va, start.generation.real, start.generation.imag]
+    """The plain OPF's cost by Ipopt, in polar form and from our own start.
 
-    def run() -> float | None:
-        vm, va, pg, qg = (ca.MX.sym("x", n) for n in 2 * [net.size] + 2 * [len(c0)])
-        terms, units = (ca.DM(sp.csc_matrix(net.incidence(k))) for k in (Y.row, net.generator_bus))
-        size, angle = abs(Y.data) * vm[i] * vm[j], va[i] - va[j] - np.angle(Y.data)
-        balance = (
-            units @ pg - terms @ (size * ca.cos(angle)),
-            units @ qg - terms @ (size * ca.sin(angle)),
-        )
-        cost = c0.sum() + ca.dot(c1, pg) + ca.dot(c2, pg**2)
-        nlp = {"x": ca.vertcat(vm, va, pg, qg), "f": cost, "g": ca.vertcat(*balance)}
+    The variables are (|V|, angle, P, Q). Building the model is timed, as ours is.
+    """
+    ca = optional_import("casadi", "benchmarks")
+    problem = pose(case)
+    net = problem.net
+    Y = net.Y.tocoo()
+    i, j = Y.row.tolist(), Y.col.tolist()
+    c0, c1, c2 = problem.costs["p"].coefficients[:, :3].T / problem.price
+
+    start = problem.start
+    x0 = np.concatenate([start.vm, start.va, start.generation.real, start.generation.imag])
+    angle_room = np.full(net.size, np.inf)
+    angle_room[net.reference] = 0
+    pmin, pmax = net.limits("p")
+    qmin, qmax = net.limits("q")
+    lower = np.concatenate([net.buses.vmin, start.va - angle_room, pmin, qmin])
+    upper = np.concatenate([net.buses.vmax, start.va + angle_room, pmax, qmax])
+
+    def cost() -> float | None:
+        vm = ca.MX.sym("vm", net.size)
+        va = ca.MX.sym("va", net.size)
+        pg = ca.MX.sym("pg", len(c0))
+        qg = ca.MX.sym("qg", len(c0))
+        sum_terms = ca.DM(sp.csc_matrix(net.incidence(Y.row)))
+        sum_units = ca.DM(sp.csc_matrix(net.incidence(net.generator_bus)))
+        # At bus i, generation - sum_j |Y_ij| |V_i| |V_j| exp(j (va_i - va_j - arg Y_ij)) = load.
+        magnitude = abs(Y.data) * vm[i] * vm[j]
+        angle = va[i] - va[j] - np.angle(Y.data)
+        p_served = sum_units @ pg - sum_terms @ (magnitude * ca.cos(angle))
+        q_served = sum_units @ qg - sum_terms @ (magnitude * ca.sin(angle))
+        load = np.concatenate([net.load.real, net.load.imag])
+        nlp = {
+            "x": ca.vertcat(vm, va, pg, qg),
+            "f": c0.sum() + ca.dot(c1, pg) + ca.dot(c2, pg**2),
+            "g": ca.vertcat(p_served, q_served),
+        }
         options = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
-        solver, load = ca.nlpsol("opf", "ipopt", nlp, options), np.r_[net.load.real, net.load.imag]
-        found = solver(x0=first, lbx=low, ubx=high, lbg=load, ubg=load)
+        solver = ca.nlpsol("opf", "ipopt", nlp, options)
+        found = solver(x0=x0, lbx=lower, ubx=upper, lbg=load, ubg=load)
         return problem.price * float(found["f"]) if solver.stats()["success"] else None
 
-    return timed(run)
+    return timed(cost)
 
 
 def lightsim_margin(case: vh.Case) -> Contender:
+    """The loading margin by lightsim2grid."""
     optional_import("lightsim2grid", "benchmarks")
     from lightsim2grid.continuationPowerflow import run_cpf
     from lightsim2grid.network import init_from_matpower
 
     with warnings.catch_warnings(action="ignore"):
-        grid, start = init_from_matpower(_ppc(case)), Network(case).voltage
+        grid = init_from_matpower(_pypower_case(case))
+        start = Network(case).voltage
 
-    def run() -> float | None:
+    def margin() -> float | None:
+        # Towards twice the load, the loading is 1 + lambda.
         curve = run_cpf(grid, loading_factor=2.0, adapt_step=True, v_init=start.copy())
         return 1 + curve.lam_max if curve.success else None
 
-    return timed(run)
+    return timed(margin)
 
 
 def matpower_opf(case: vh.Case) -> Contender:
-    return _octave(case, "b.branch(:, 6) = 0;", "r = runopf(b, o); x = r.f;")
+    """The plain OPF's cost by MATPOWER."""
+    return _octave(
+        case,
+        prepare="base.branch(:, RATE_A) = 0;",
+        work="result = runopf(base, options); answer = result.f;",
+    )
 
 
 def matpower_margin(case: vh.Case) -> Contender:
-    prepare = "t = b; t.bus(:, 3:4) *= 2; t.gen(:, 2) *= 2; o = mpoption(o, 'cpf.adapt_step', 1);"
-    return _octave(case, prepare, "r = runcpf(b, t, o); x = 1 + r.cpf.max_lam;")
+    """The loading margin by MATPOWER. Towards twice the load, the loading is 1 + lambda."""
+    prepare = """
+        target = base;
+        target.bus(:, [PD, QD]) *= 2;
+        target.gen(:, PG) *= 2;
+        options = mpoption(options, 'cpf.adapt_step', 1);
+    """
+    work = "result = runcpf(base, target, options); answer = 1 + result.cpf.max_lam;"
+    return _octave(case, prepare, work)
+
+
+def _pypower_case(case: vh.Case) -> dict[str, Any]:
+    tables = {"bus": case.buses.reset_index(), "gen": case.generators, "branch": case.branches}
+    arrays = {key: table.select_dtypes("number").to_numpy(float) for key, table in tables.items()}
+    return {"version": "2", "baseMVA": case.base_mva, "gencost": case.costs.copy(), **arrays}
 
 
 def _octave(case: vh.Case, prepare: str, work: str) -> Contender:
-    """MATPOWER from the `matpower` package, warmed up so that parsing its code is not timed."""
-    root = find_case("case9").parents[1]
-    folders = ", ".join(
-        f"'{root / f}'" for f in ("lib", "data", "mips/lib", "mp-opt-model/lib", "mptest/lib")
-    )
-    script = f"""warning off; addpath({folders}); o = mpoption('verbose', 0, 'out.all', 0);
-        b = loadcase('case9'); {prepare} {work}
-        b = loadcase('{case.name}'); {prepare} tic; {work} s = toc;
-        printf('\\n%.6f %.10f %d\\n', s, x, r.success);"""
+    """Time `work` in Octave, with MATPOWER from the `matpower` package.
 
-    def run() -> tuple[float, float | None]:
+    `prepare` and `work` find the case in `base`, and `work` sets `result` and `answer`. Both first
+    run on case9, so that parsing MATPOWER's code is not timed.
+    """
+    root = find_case("case9").parents[1]
+    folders = ", ".join(f"'{root / folder}'" for folder in MATPOWER_FOLDERS)
+    script = f"""
+        warning off;
+        addpath({folders});
+        define_constants;
+        options = mpoption('verbose', 0, 'out.all', 0);
+
+        base = loadcase('case9');
+        {prepare}
+        {work}
+
+        base = loadcase('{case.name}');
+        {prepare}
+        tic;
+        {work}
+        elapsed = toc;
+        printf('\\n%.6f %.10f %d\\n', elapsed, answer, result.success);
+    """
+
+    def run() -> Timing:
         with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder) / "job.m").write_text(script)
-            done = subprocess.run(
-                ["octave", "-q", path], capture_output=True, text=True, check=True
-            )
-        seconds, answer, success = map(float, done.stdout.split()[-3:])
-        return seconds, answer if success else None
+            path = Path(folder) / "job.m"
+            path.write_text(script)
+            command = ["octave", "-q", str(path)]
+            done = subprocess.run(command, capture_output=True, text=True, check=True)
+        last_line = done.stdout.splitlines()[-1]
+        seconds, answer, success = map(float, last_line.split())
+        return Timing(seconds, answer if success else None)
 
     return run

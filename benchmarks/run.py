@@ -1,20 +1,21 @@
 """Time each piece of work side by side with its rivals: `python benchmarks/run.py [GROUP...]`."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import peers
-from peers import Contender, timed
+from peers import Answer, Contender, Timing, timed
 
 import vscopf_helpers as vh
-from vscopf_helpers.assessment.contingencies import ContingencyAnalysis
+from vscopf_helpers.assessment.contingencies import ContingencyAnalysis, Margin
 from vscopf_helpers.files import csv_text, write_atomically
 from vscopf_helpers.formats.lists.argument import parse_outages
 from vscopf_helpers.grid.network import Network
+from vscopf_helpers.grid.outage import Outage
 from vscopf_helpers.locations import home
 from vscopf_helpers.report.tables import Table
 from vscopf_helpers.stability.continuation import continuation
@@ -22,7 +23,7 @@ from vscopf_helpers.stability.power_flow import power_flow
 from vscopf_helpers.stability.scenarios import is_skipped
 from vscopf_helpers.stability.study import Study
 
-REPEATS = 3
+REPEATS = 3  # the fewest whose median ignores one disturbed run
 LONG = 8  # seconds; a contender that takes longer runs once
 CASES = ("case1354pegase", "case2383wp", "case9241pegase")
 # Thresholds that bind: the relaxation reaches higher C-indices for free, so it needs its own.
@@ -32,129 +33,204 @@ BINDING = {
     "case3120sp": {"socp": 0.91},  # needs a second round of rows
     "case9241pegase": {"ac": 0.3},
 }
-Rows = Iterator[dict[str, Any]]
+DIFFER = "DIFFER"
+
+Rows = Iterator[dict[str, object]]
 
 
-def race(
-    case: vh.Case, contenders: dict[str, Contender], pairs: list[tuple[str, str, float | None]]
-) -> Rows:
-    """A row for each of `pairs`: our work, a rival, and how closely their answers must agree."""
-    runs: dict[str, list[tuple[float, Any]]] = {name: [] for name in contenders}
-    for _ in range(REPEATS):
-        for name, contender in contenders.items():
-            if not runs[name] or runs[name][0][0] < LONG:
-                runs[name].append(contender())
-    seconds = {name: median(time for time, _ in each) for name, each in runs.items()}
-    for work, rival, tolerance in (pair for pair in pairs if pair[1] in contenders):
-        answer, theirs, ratio = runs[work][0][1], runs[rival][0][1], seconds[rival] / seconds[work]
-        if answer is None:
+class Comparison(NamedTuple):
+    """Two contenders, by name, whose times make one row of the table."""
+
+    work: str
+    against: str
+    tolerance: float | None = None  # relative, between their answers; None for another problem
+
+
+def race(case: vh.Case, contenders: dict[str, Contender], comparisons: list[Comparison]) -> Rows:
+    """Time the contenders, and yield a row for each comparison whose rival is among them."""
+    timings = _median_timings(contenders)
+    for work, against, tolerance in comparisons:
+        if against not in contenders:
+            continue
+        ours = timings[work]
+        theirs = timings[against]
+        if ours.answer is None:
             raise SystemExit(f"{work}, {case.name}: we found no answer")
-        if theirs is None:
-            ratio, agreement = None, "rival failed"
-        elif tolerance is None:
-            agreement = "other problem"
-        else:
-            equal = np.allclose(answer, theirs, rtol=tolerance, atol=0)
-            agreement = f"equal to {tolerance:g}" if equal else "DIFFER"
-        row = {"work": work, "case": case.name.removeprefix("pglib_opf_"), "against": rival}
-        row |= {"ours_s": seconds[work], "theirs_s": seconds[rival], "speed_up": ratio}
-        print(*row.values(), agreement, file=sys.stderr, flush=True)
-        yield row | {"answers": agreement}
+        row = {
+            "work": work,
+            "case": case.name.removeprefix("pglib_opf_"),
+            "against": against,
+            "ours_s": ours.seconds,
+            "theirs_s": theirs.seconds,
+            "speed_up": None if theirs.answer is None else theirs.seconds / ours.seconds,
+            "answers": _agreement(ours.answer, theirs.answer, tolerance),
+        }
+        print(*row.values(), file=sys.stderr, flush=True)
+        yield row
 
 
-def cost(case: vh.Case, threshold: Any, **options: Any) -> Contender:
-    def run() -> float | None:
+def _median_timings(contenders: dict[str, Contender]) -> dict[str, Timing]:
+    """Each one's median time and first answer. They take turns, so a slow spell hits them all."""
+    runs = {name: [contender()] for name, contender in contenders.items()}
+    repeated = [name for name in contenders if runs[name][0].seconds < LONG]
+    for _ in range(REPEATS - 1):
+        for name in repeated:
+            runs[name].append(contenders[name]())
+    return {
+        name: Timing(median(timing.seconds for timing in timings), timings[0].answer)
+        for name, timings in runs.items()
+    }
+
+
+def _agreement(ours: Answer, theirs: Answer, tolerance: float | None) -> str:
+    if theirs is None:
+        return "rival failed"
+    if tolerance is None:
+        return "other problem"
+    if np.allclose(ours, theirs, rtol=tolerance, atol=0):
+        return f"equal to {tolerance:g}"
+    return DIFFER
+
+
+def our_opf(case: vh.Case, threshold: float | str | None, **options: Any) -> Contender:
+    """The cost by `solve`. A numeric threshold must bind, or its time would say nothing."""
+
+    def cost() -> float | None:
         result = vh.solve(case, threshold, **options)
         if isinstance(threshold, float) and result.cost and result.binding.empty:
             raise SystemExit(f"{threshold} does not bind on {case.name} with {options}")
         return result.cost
 
-    return timed(run)
+    return timed(cost)
 
 
-def rows() -> Rows:
-    case = vh.load_case("pglib_opf_case2737sop_k__api")
-    kinds = {"SOCP, exact rows": "exact", "dense rows": "dense", "sparse rows": "sparse"}
-    contenders = {name: cost(case, 0.89, model="socp", rows=kind) for name, kind in kinds.items()}
-    pairs = [("SOCP, exact rows", "dense rows", 1e-6), ("SOCP, exact rows", "sparse rows", 1e-5)]
-    yield from race(case, contenders, pairs)
-    for name, thresholds in BINDING.items():
-        if threshold := thresholds.get("socp"):
-            case, names = vh.load_case(name), ("SOCP at a threshold", "Plain SOCP")
-            both = (cost(case, t, model="socp") for t in (threshold, None))
-            yield from race(case, dict(zip(names, both, strict=True)), [(*names, None)])
+def our_margin(case: vh.Case, q_limits: bool) -> Contender:
+    """The loading margin, with its network and its power flow."""
+
+    def loading_margin() -> float | None:
+        flow = power_flow(Network(case), q_limits)
+        return continuation(flow, q_limits=q_limits).margin
+
+    return timed(loading_margin)
+
+
+def our_outages(margin_after: Callable[[Outage], Margin], listed: list[Outage]) -> Contender:
+    """Every outage's margin, with 0 for one that has none."""
+    return timed(lambda: [margin_after(outage).loading or 0 for outage in listed])
 
 
 def opf() -> Rows:
-    plain, given, automatic = "Plain AC OPF", "AC at a threshold", "AC, automatic threshold"
-    pairs = [
-        (plain, rival, 2e-5) for rival in ("CasADi, Ipopt", "MATPOWER", "PYPOWER", "pandapower")
+    """The AC OPF against other tools, and what a threshold adds to its time."""
+    plain = "Plain AC OPF"
+    given = "AC at a threshold"
+    automatic = "AC, automatic threshold"
+    rivals = ("CasADi, Ipopt", "MATPOWER", "PYPOWER", "pandapower")
+    comparisons = [
+        *(Comparison(plain, rival, tolerance=2e-5) for rival in rivals),
+        Comparison(given, "MATPOWER"),
+        Comparison(given, plain),
+        Comparison(automatic, plain),
     ]
-    pairs += [(given, "MATPOWER", None), (given, plain, None), (automatic, plain, None)]
     for case in map(vh.load_case, CASES):
-        thresholds = {plain: None, given: BINDING[case.name]["ac"], automatic: "auto"}
-        contenders = {name: cost(case, threshold) for name, threshold in thresholds.items()}
-        contenders["CasADi, Ipopt"] = peers.casadi_opf(case)
+        contenders = {
+            plain: our_opf(case, None),
+            given: our_opf(case, BINDING[case.name]["ac"]),
+            automatic: our_opf(case, "auto"),
+            "CasADi, Ipopt": peers.casadi_opf(case),
+        }
         if peers.HAS_OCTAVE:
             contenders["MATPOWER"] = peers.matpower_opf(case)
         if case.name == CASES[0]:  # on the others, these two take minutes
-            contenders |= {
-                "PYPOWER": peers.pypower_opf(case),
-                "pandapower": peers.pandapower_opf(case),
-            }
-        yield from race(case, contenders, pairs)
+            contenders["PYPOWER"] = peers.pypower_opf(case)
+            contenders["pandapower"] = peers.pandapower_opf(case)
+        yield from race(case, contenders, comparisons)
 
 
 def margin() -> Rows:
-    free, limited = "Loading margin", "Margin with Q limits"
-    pairs = [(free, "lightsim2grid", 1e-3), (free, "MATPOWER", 1e-5), (limited, free, None)]
+    """The continuation against other tools, and what reactive limits add to its time."""
+    free = "Loading margin"
+    limited = "Margin with Q limits"
+    comparisons = [
+        Comparison(free, "lightsim2grid", tolerance=1e-3),
+        Comparison(free, "MATPOWER", tolerance=1e-5),
+        Comparison(limited, free),
+    ]
     for case in map(vh.load_case, CASES):
         contenders = {
-            name: timed(
-                lambda c=case, q=q: continuation(power_flow(Network(c), q), q_limits=q).margin
-            )
-            for name, q in ((free, False), (limited, True))
+            free: our_margin(case, q_limits=False),
+            limited: our_margin(case, q_limits=True),
+            "lightsim2grid": peers.lightsim_margin(case),
         }
-        contenders["lightsim2grid"] = peers.lightsim_margin(case)
         if peers.HAS_OCTAVE and case.name == CASES[0]:
             contenders["MATPOWER"] = peers.matpower_margin(case)
-        yield from race(case, contenders, pairs)
+        yield from race(case, contenders, comparisons)
 
 
 def outages() -> Rows:
-    """The answer is every margin, so the worst ten are the same too."""
+    """The contingency analysis against a continuation from scratch for each outage."""
     net = Network(vh.load_case("case300"))
-    listed = [outage for outage in parse_outages(net, True)[0] if not is_skipped(net, outage)]
+    every_outage = parse_outages(net, True)[0]
+    listed = [outage for outage in every_outage if not is_skipped(net, outage)]
+    cold = "cold continuations"
     for name, q_limits in (("All outages", False), ("All outages, Q limits", True)):
         analysis = ContingencyAnalysis(net, Study(q_limits))
-        ways = {name: analysis.margin, "cold continuations": analysis.from_scratch}
         contenders = {
-            k: timed(lambda f=f: [f(o).loading or 0 for o in listed]) for k, f in ways.items()
+            name: our_outages(analysis.margin, listed),
+            cold: our_outages(analysis.from_scratch, listed),
         }
-        yield from race(net.case, contenders, [(*ways, 1e-4)])
+        yield from race(net.case, contenders, [Comparison(name, cold, tolerance=1e-4)])
+
+
+def rows() -> Rows:
+    """The SOCP's exact stability rows against dense and sparse ones, and against none."""
+    case = vh.load_case("pglib_opf_case2737sop_k__api")
+    exact = "SOCP, exact rows"
+    kinds = {exact: "exact", "dense rows": "dense", "sparse rows": "sparse"}
+    contenders = {
+        name: our_opf(case, threshold=0.89, model="socp", rows=kind) for name, kind in kinds.items()
+    }
+    comparisons = [
+        Comparison(exact, "dense rows", tolerance=1e-6),
+        Comparison(exact, "sparse rows", tolerance=1e-5),
+    ]
+    yield from race(case, contenders, comparisons)
+
+    given = "SOCP at a threshold"
+    plain = "Plain SOCP"
+    for name, thresholds in BINDING.items():
+        if "socp" not in thresholds:
+            continue
+        case = vh.load_case(name)
+        contenders = {
+            given: our_opf(case, thresholds["socp"], model="socp"),
+            plain: our_opf(case, None, model="socp"),
+        }
+        yield from race(case, contenders, [Comparison(given, plain)])
 
 
 def save(results: pd.DataFrame) -> str:
     """Replace these rows in the saved table, keep the others, and return it as Markdown."""
     saved = home() / "data" / "results" / "benchmarks.csv"
-    merged = pd.concat([pd.read_csv(saved), results]) if saved.exists() else results
-    latest = merged.groupby(["work", "case", "against"], sort=False, as_index=False)
-    merged = latest.last(skipna=False)
+    old_and_new = pd.concat([pd.read_csv(saved), results]) if saved.exists() else results
+    by_comparison = old_and_new.groupby(["work", "case", "against"], sort=False, as_index=False)
+    latest = by_comparison.last(skipna=False)
     formats = {
         "ours_s": ("Ours (s)", ".2f"),
         "theirs_s": ("Theirs (s)", ".2f"),
         "speed_up": ("Speed-up", ".2f"),
     }
-    table = Table(merged, "Median times; speed-up is their time over ours.", formats).markdown()
-    write_atomically(saved, csv_text(merged))
+    table = Table(latest, "Median times; speed-up is their time over ours.", formats).markdown()
+    write_atomically(saved, csv_text(latest))
     write_atomically(home() / "figures" / "benchmarks.md", table)
     return table
 
 
 def main(chosen: list[str]) -> int:
+    """Run the chosen groups, by default all. The exit code is 1 if two answers differ."""
     groups = {group.__name__: group for group in (opf, margin, outages, rows)}
-    if unknown := set(chosen) - set(groups):
-        raise SystemExit(f"no group {unknown.pop()}; there are {', '.join(groups)}")
+    for name in chosen:
+        if name not in groups:
+            raise SystemExit(f"no group {name}; there are {', '.join(groups)}")
     for model in ("ac", "socp"):
         vh.solve("case9", model=model)  # imports are not timed
     found = []
@@ -162,7 +238,7 @@ def main(chosen: list[str]) -> int:
         found += groups[name]()
         table = save(pd.DataFrame(found))  # a later failure should not cost this group
     print(table)
-    return int(any(row["answers"] == "DIFFER" for row in found))
+    return 1 if any(row["answers"] == DIFFER for row in found) else 0
 
 
 if __name__ == "__main__":
