@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,19 @@ import pandas as pd
 from ...errors import InputError
 from ...grid.network import Network
 from ...grid.outage import Outage
+from .elements import Kind
 from .reading import read_contingencies
 
-SETS = {"branches": ["branch"], "generators": ["generator"], "all": ["branch", "generator"]}
+# The names that stand for every single outage of these kinds of element.
+SETS: dict[str, list[Kind]] = {
+    "branches": ["branch"],
+    "generators": ["generator"],
+    "all": ["branch", "generator"],
+}
 
 
 def parse_outages(
-    net: Network, outages: Any, subsystems: str | Path | None = None
+    net: Network, outages: object, subsystems: str | Path | None = None
 ) -> tuple[list[Outage], list[str]]:
     """The outages, and warnings on them.
 
@@ -32,10 +37,12 @@ def parse_outages(
 
 
 def _listed(
-    net: Network, outages: Any, subsystems: str | Path | None
+    net: Network, outages: object, subsystems: str | Path | None
 ) -> tuple[list[Outage], list[str]]:
     if outages is None or isinstance(outages, bool | np.bool_):
-        return (_whole_set(net, "branches") if outages else []), []
+        if not outages:
+            return [], []
+        outages = "branches"
     if isinstance(outages, str) and outages in SETS:
         return _whole_set(net, outages), []
     if isinstance(outages, str | os.PathLike):
@@ -51,6 +58,7 @@ def _listed(
 
 
 def _whole_set(net: Network, name: str) -> list[Outage]:
+    """Each element in service alone. "branches" skips those that split the grid; "all" does not."""
     return [
         _outage(f"{kind} {row}", [(kind, row)], whole_only=name == "branches")
         for kind in SETS[name]
@@ -59,6 +67,7 @@ def _whole_set(net: Network, name: str) -> list[Outage]:
 
 
 def _alone(net: Network, item: object) -> Outage:
+    """The outage for one item of a list."""
     if isinstance(item, Outage):
         return item
     kind, row = _element(net, item)
@@ -66,6 +75,7 @@ def _alone(net: Network, item: object) -> Outage:
 
 
 def _together(net: Network, name: object, items: object) -> Outage:
+    """The outage for one entry of {name: [elements]}."""
     elements = []
     if isinstance(items, Iterable) and not isinstance(items, str):
         elements = [_element(net, item) for item in items]
@@ -74,19 +84,21 @@ def _together(net: Network, name: object, items: object) -> Outage:
     return _outage(str(name), elements)
 
 
-def _element(net: Network, item: object) -> tuple[str, int]:
+def _element(net: Network, item: object) -> tuple[Kind, int]:
     """The kind and the row, checked. A bare number is a branch."""
-    match ("branch", item) if isinstance(item, Integral) else item:
+    pair = ("branch", item) if isinstance(item, Integral) else item
+    match pair:
         case ("branch" | "generator" as kind, Integral() as row) if row in _rows(net, kind):
             return kind, int(row)
     raise InputError(f"outage {item!r} is no ('branch', row) or ('generator', row) in service")
 
 
-def _rows(net: Network, kind: str) -> pd.Index:
+def _rows(net: Network, kind: Kind) -> pd.Index:
+    """The rows of this kind that are in service."""
     return net.branches.index if kind == "branch" else net.generators.index
 
 
-def _outage(name: str, elements: list[tuple[str, int]], whole_only: bool = False) -> Outage:
+def _outage(name: str, elements: list[tuple[Kind, int]], whole_only: bool = False) -> Outage:
     distinct = dict.fromkeys(elements)
     return Outage(
         name,

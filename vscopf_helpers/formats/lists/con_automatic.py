@@ -14,12 +14,13 @@ from .sub_file import CRITERION, Subsystems
 
 MOST_PAIRS = 100_000  # more would take days to study
 SELECTION = rf"(?:SUBSYSTEM \S+|{CRITERION})"
+# Such as SINGLE BRANCH IN SUBSYSTEM NORTH, or DOUBLE TIE FROM AREA 1 TO AREA 2.
 AUTOMATIC = (
     r"(?P<order>\S+) (?P<what>BRANCH|TIE|UNIT|GENERATION|BUS)(?: OUTAGES?)? (?:IN|FROM) "
     rf"(?P<inside>{SELECTION})(?: TO (?P<beyond>{SELECTION}))?(?P<windings> 3WLOWVOLTAGE)?"
 )
 
-Group = tuple[Device, ...]
+Group = tuple[Device, ...]  # the devices that go out together
 
 
 def _pairs_at_a_bus(devices: list[Device]) -> Iterator[Group]:
@@ -31,9 +32,12 @@ def _pairs_at_a_bus(devices: list[Device]) -> Iterator[Group]:
 
 
 def _parallel_pairs(devices: list[Device]) -> Iterator[Group]:
-    return (pair for pair in _pairs_at_a_bus(devices) if set(pair[0].buses) == set(pair[1].buses))
+    for first, second in _pairs_at_a_bus(devices):
+        if set(first.buses) == set(second.buses):
+            yield first, second
 
 
+# How a statement's first word groups the chosen devices into contingencies.
 ORDERS: dict[str, Callable[[list[Device]], Iterable[Group]]] = {
     "SINGLE": lambda devices: combinations(devices, 1),
     "DOUBLE": lambda devices: combinations(devices, 2),
@@ -77,22 +81,27 @@ class Automatic:
         drafts = []
         for bus in self.elements.net.members.index:
             if bus in inside:
-                drafts.append(Draft(f"bus {bus}", line, self.elements))
-                drafts[-1].buses.append(bus)
+                draft = Draft(f"bus {bus}", line, self.elements)
+                draft.buses.append(bus)
+                drafts.append(draft)
         return drafts
 
     def _outages(self, order: str, devices: list[Device], line: int) -> list[Draft]:
+        """A contingency for each group that the `order` makes of these devices."""
+        # Enough for every single outage, or to see that the pairs are too many.
         groups = list(islice(ORDERS[order](devices), len(devices) + MOST_PAIRS + 1))
         if order != "SINGLE" and len(groups) > MOST_PAIRS:
             raise InputError(f"that is more than {MOST_PAIRS:,} double outages")
         drafts = []
         for group in sorted(set(groups)):
-            drafts.append(Draft(" and ".join(map(str, group)), line, self.elements))
+            draft = Draft(" and ".join(map(str, group)), line, self.elements)
             for device in group:
-                drafts[-1].take_out(device)
+                draft.take_out(device)
+            drafts.append(draft)
         return drafts
 
     def _devices(self, match: re.Match[str], inside: set[int]) -> list[Device]:
+        """The units at the buses `inside`, the branches among them, or the ties that leave."""
         if match["what"] in ("UNIT", "GENERATION"):
             return [unit for unit in self.elements.units if self._ends(unit) & inside]
         touching = [
@@ -101,7 +110,8 @@ class Automatic:
             if self._ends(branch) & inside and branch not in self.skipped
         ]
         if not _means_ties(match):
-            return [b for b in touching if self._is_within(b, inside, bool(match["windings"]))]
+            any_winding = bool(match["windings"])
+            return [branch for branch in touching if self._is_within(branch, inside, any_winding)]
         ties = [branch for branch in touching if self._ends(branch) - inside]
         if not match["beyond"]:
             return ties
@@ -109,6 +119,7 @@ class Automatic:
         return [tie for tie in ties if (self._ends(tie) - inside) & beyond]
 
     def _is_within(self, branch: Device, inside: set[int], by_any_winding: bool) -> bool:
+        """Whether all its ends are inside. With 3WLOWVOLTAGE, one of three windings is enough."""
         ends = self._ends(branch)
         if ends <= inside or (by_any_winding and len(branch.buses) == 3):
             return True
@@ -126,12 +137,13 @@ class Automatic:
 
 
 def _means_ties(match: re.Match[str]) -> bool:
-    """The branches from a bus are its ties."""
+    """Whether it asks for the branches that leave the selection, as all those from a bus do."""
     from_a_bus = match["what"] == "BRANCH" and match["inside"].startswith("BUS ")
     return match["what"] == "TIE" or from_a_bus
 
 
 def _is_meaningful(match: re.Match[str]) -> bool:
+    """Only ties lead TO somewhere, and buses go out only singly."""
     if match["beyond"] and not _means_ties(match):
         return False
     return match["what"] != "BUS" or match["order"] == "SINGLE"

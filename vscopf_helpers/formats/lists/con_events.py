@@ -12,7 +12,8 @@ from .drafts import Draft
 from .elements import Device, Elements
 from .statements import Statement
 
-BUS = r"(?:BUS )?(?!TO\b|CIRCUIT\b)"
+# Parts of the patterns in `EVENTS`, which match a statement's `text`.
+BUS = r"(?:BUS )?(?!TO\b|CIRCUIT\b)"  # what stands before a bus's number or name
 ENDS = rf"(?:FROM |AT )?{BUS}(?P<i>\S+) (?:TO )?{BUS}(?P<j>\S+)(?: TO {BUS}(?P<k>\S+))?"
 BRANCH = rf"{ENDS}(?: CIRCUIT (?P<circuit>\S+))?"
 AT_BUS = rf"(?:FROM|AT) {BUS}(?P<bus>\S+)"
@@ -97,10 +98,10 @@ def _change_generation(match: Match, draft: Draft) -> None:
     """A bus's running units share the MW by their P in the case, or equally if they have none."""
     elements = draft.elements
     factor, mw = _factor_and_mw(match)
-    rows = [
-        row for unit in elements.generators(match["bus"]) for row in elements.running_rows(unit)
-    ]
-    units = elements.case.generators.loc[[r for r in rows if r not in draft.rows["generator"]]]
+    at_bus = elements.generators(match["bus"])
+    running = [row for unit in at_bus for row in elements.running_rows(unit)]
+    remaining = [row for row in running if row not in draft.rows["generator"]]
+    units = elements.case.generators.loc[remaining]
     units = units[~dispatchable_loads(units)]
     if units.empty and mw:
         raise InputError(f"no generator is in service at bus {match['bus']}")
@@ -109,13 +110,14 @@ def _change_generation(match: Match, draft: Draft) -> None:
         return
     weights = units.pg.abs().to_numpy() if units.pg.any() else np.ones(len(units))
     for row, share in zip(units.index, weights / weights.sum(), strict=True):
+        # After an earlier change:  factor * (before.factor * P + before.mw) + share * mw
         before = draft.outputs.get(row, OutputChange(row, factor=1.0, mw=0.0))
         added = factor * before.mw + float(share) * mw
         draft.outputs[row] = OutputChange(int(row), factor=factor * before.factor, mw=added)
 
 
 def _live_bus(word: str, draft: Draft) -> int | None:
-    """A bus that is out of service is passed over."""
+    """The bus that a word names. One that is out of service is noted, and gives None."""
     bus = draft.elements.bus(word)
     if bus in draft.elements.net.members.index:
         return int(bus)
@@ -132,6 +134,7 @@ def _load(bus: int, draft: Draft) -> complex:
 
 
 def _at_power_factor(mw: float, load: complex) -> complex:
+    """The MVA of so many MW at a load's power factor; no Q if the load has no P."""
     return mw * load / load.real if load.real else mw
 
 
@@ -144,7 +147,9 @@ def _factor_and_mw(match: Match) -> tuple[float, float]:
     if match["verb"] == "DECREASE" and not is_absolute:
         amount = -amount
     kept = 0.0 if is_absolute else 1.0
-    return (kept, amount) if match["unit"] == "MW" else (kept + amount / 100, 0.0)
+    if match["unit"] == "MW":
+        return kept, amount
+    return kept + amount / 100, 0.0
 
 
 EVENTS: list[tuple[str, Callable[[Match, Draft], None]]] = [
@@ -157,6 +162,7 @@ EVENTS: list[tuple[str, Callable[[Match, Draft], None]]] = [
     (rf"{VERB} BUS (?P<bus>\S+) GENERATION {HOW}", _change_generation),
     (rf"MOVE {AMOUNT} LOAD {AT_BUS} TO {BUS}(?P<target>\S+)", _move_load),
 ]
+# Statements that PSS/E knows and we cannot apply, each with the reason to give.
 UNSUPPORTED = [
     (r" DISPATCH$", "a contingency cannot have a dispatch of its own; see `share_lost`"),
     (r"^(CLOSE|ADD) ", "a contingency cannot put anything into service"),

@@ -15,7 +15,8 @@ from .sub_file import Subsystems
 
 # These only govern how PSS/E reads and echoes a file. Names and numbers are told apart by form.
 DIRECTIVES = ("BUSNAMES", "BUSNUMBERS", "BRANCHNAMES", "ECHO", "TRACE")
-OPENERS = ("CONTINGENCY", "SKIP", *ORDERS)
+OPENERS = ("CONTINGENCY", "SKIP", *ORDERS)  # these can only stand at the top level
+# The start of a statement that belongs within a contingency, whether or not we can apply it.
 EVENT = r"(OPEN|CLOSE|ADD|SET|CHANGE|INCREASE|DECREASE|MOVE) .*\bBUS \S"
 
 
@@ -54,7 +55,8 @@ def _blocks(lines: list[Statement]) -> list[_Block]:
         keyword = statement.keyword
         if keyword in DIRECTIVES:
             continue
-        if keyword in OPENERS or not blocks or not blocks[-1].open_ends:
+        within_block = bool(blocks) and blocks[-1].open_ends > 0
+        if keyword in OPENERS or not within_block:
             stands_alone = keyword == "END" or (keyword in ORDERS and not _dispatches(statement))
             blocks.append(_Block(statement, open_ends=0 if stands_alone else 1))
         elif keyword == "END":
@@ -67,8 +69,9 @@ def _blocks(lines: list[Statement]) -> list[_Block]:
 
 
 def _only_labels(block: _Block) -> bool:
-    """Categories serve to sort PSS/E's reports."""
-    return block.head.keyword == "CATEGORY" and all(s.keyword == "VALUE" for s in block.body)
+    """Whether it only defines a category, which serves to sort PSS/E's reports."""
+    only_values = all(statement.keyword == "VALUE" for statement in block.body)
+    return block.head.keyword == "CATEGORY" and only_values
 
 
 def _dispatches(statement: Statement) -> bool:
@@ -77,8 +80,12 @@ def _dispatches(statement: Statement) -> bool:
 
 
 def _within_list(blocks: list[_Block], found: DraftList) -> list[_Block]:
-    """The blocks up to the last END. If that does not close the list, the file may be cut off."""
-    ended = [k for k, b in enumerate(blocks) if not b.open_ends and b.head.keyword not in ORDERS]
+    """The blocks that belong to the list, without any notes after its last END.
+
+    An END of its own closes the list. If the last END only closes a block, and statements follow,
+    the list goes on to the end of the file.
+    """
+    ended = [k for k, block in enumerate(blocks) if _finishes_with_end(block)]
     if not ended:
         return blocks
     within, rest = blocks[: ended[-1] + 1], blocks[ended[-1] + 1 :]
@@ -93,11 +100,18 @@ def _within_list(blocks: list[_Block], found: DraftList) -> list[_Block]:
     return within
 
 
+def _finishes_with_end(block: _Block) -> bool:
+    """Whether it is an END, or is closed by one. An automatic statement has none."""
+    return block.open_ends == 0 and block.head.keyword not in ORDERS
+
+
 def _is_statement(head: Statement) -> bool:
+    """Whether a line reads like part of a list, rather than like a note."""
     return head.keyword in OPENERS or bool(re.match(EVENT, head.text))
 
 
 def _read_contingency(block: _Block, elements: Elements, found: DraftList, is_last: bool) -> None:
+    """Add a CONTINGENCY block to `found`. Any fault in it makes the whole of it unreadable."""
     head = block.head
     draft = Draft(_name(head), head.line, elements)
     if re.match(rf"CONTINGENCY \S+ {EVENT}", head.text):
@@ -113,7 +127,7 @@ def _read_contingency(block: _Block, elements: Elements, found: DraftList, is_la
 
 
 def _name(head: Statement) -> str:
-    """A quoted name may be followed by a frequency, a duration and a category."""
+    """A contingency's name. After a quoted one may come a frequency, a duration and a category."""
     if len(head.words) > 1 and head.quoted[1]:
         name = head.words[1]
     else:

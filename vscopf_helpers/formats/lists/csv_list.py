@@ -7,11 +7,18 @@ from unicodedata import normalize
 
 from ...errors import InputError, listing
 from .drafts import Draft, DraftList
-from .elements import Device, Elements
+from .elements import Device, Elements, Kind
 
 SEPARATORS = ",;\t|"
-KINDS = dict.fromkeys(["branch", "line", "transformer"], "branch")
-KINDS |= dict.fromkeys(["generator", "gen", "unit", "machine"], "generator")
+KINDS: dict[str, Kind] = {
+    "branch": "branch",
+    "line": "branch",
+    "transformer": "branch",
+    "generator": "generator",
+    "gen": "generator",
+    "unit": "generator",
+    "machine": "generator",
+}
 NUMBER = "(number|num|no)?"
 # Each column's headings, in lower case and without blanks or punctuation.
 HEADINGS = {
@@ -26,7 +33,7 @@ HEADINGS = {
     "id": "id|(unit|machine|gen)id",
 }
 
-Record = dict[str, str]  # a line's cell in each column of HEADINGS; empty if there is none
+Entry = dict[str, str]  # a line's cell in each column of HEADINGS; empty if there is none
 
 
 def read_csv(text: str, elements: Elements) -> DraftList:
@@ -36,23 +43,18 @@ def read_csv(text: str, elements: Elements) -> DraftList:
     rows = _rows(lines, first, separator)
     _, headings = next(rows)
     columns = _columns(headings)
-    drafts: dict[str | int, Draft] = {}
+    drafts: dict[str | int, Draft] = {}  # by name, or by line where there is none
     for line, cells in rows:
         repeats_headings = "".join(_keys(cells)) == "".join(_keys(headings))
         if repeats_headings or _is_remark(cells):
             continue
-        record = _record(cells, columns)
-        key = normalize("NFKC", record["name"]).casefold() or line
-        draft = drafts.setdefault(key, Draft(record["name"] or f"line {line}", line, elements))
+        entry = _entry(cells, columns)
+        key = normalize("NFKC", entry["name"]).casefold() or line
+        draft = drafts.setdefault(key, Draft(entry["name"] or f"line {line}", line, elements))
         with draft.reading(line):
             if any(cells[len(headings) :]):
                 raise InputError("it has more cells than there are headings")
-            device = _device(record, elements)
-            draft.take_out(device)
-            if "name" not in columns:
-                draft.name = str(device)
-            elif not record["name"]:
-                raise InputError("the name is empty: each line needs that of its contingency")
+            _add_entry(entry, draft, list_has_names="name" in columns)
     found = DraftList()
     unused = [cell for k, cell in enumerate(headings) if cell and k not in columns.values()]
     if unused and "name" not in columns:
@@ -62,6 +64,16 @@ def read_csv(text: str, elements: Elements) -> DraftList:
     for draft in drafts.values():
         found.add(draft)
     return found
+
+
+def _add_entry(entry: Entry, draft: Draft, list_has_names: bool) -> None:
+    """Add a line's element to its contingency. In a list without names, the element names it."""
+    device = _device(entry, draft.elements)
+    draft.take_out(device)
+    if not list_has_names:
+        draft.name = str(device)
+    elif not entry["name"]:
+        raise InputError("the name is empty: each line needs that of its contingency")
 
 
 def _find_headings(lines: list[str]) -> tuple[int, str]:
@@ -82,7 +94,8 @@ def _rows(lines: list[str], first: int, separator: str) -> Iterator[tuple[int, l
     try:
         for cells in reader:
             end = first + reader.line_num
-            if end > start + 1 and "".join(lines[start:end]).count('"') % 2:
+            spans_lines = end > start + 1
+            if spans_lines and "".join(lines[start:end]).count('"') % 2:
                 raise csv.Error("a quotation mark is never closed")
             yield start + 1, [" ".join(cell.split()) for cell in cells]
             start = end
@@ -91,10 +104,12 @@ def _rows(lines: list[str], first: int, separator: str) -> Iterator[tuple[int, l
 
 
 def _keys(headings: list[str]) -> list[str]:
+    """The headings in lower case, and without blanks or punctuation."""
     return [re.sub(r"[\W_]", "", heading.lower()) for heading in headings]
 
 
 def _column(key: str) -> str | None:
+    """The column of `HEADINGS` that this key heads, if any."""
     return next((name for name, pattern in HEADINGS.items() if re.fullmatch(pattern, key)), None)
 
 
@@ -114,13 +129,13 @@ def _columns(headings: list[str]) -> dict[str, int]:
     return columns
 
 
-def _record(cells: list[str], columns: dict[str, int]) -> Record:
-    """Full-width digits and letters become plain ones, except in the name."""
-    record = dict.fromkeys(HEADINGS, "")
+def _entry(cells: list[str], columns: dict[str, int]) -> Entry:
+    """A line's cells by column. Full-width characters become plain ones, except in the name."""
+    entry = dict.fromkeys(HEADINGS, "")
     for column, k in columns.items():
         if k < len(cells):
-            record[column] = cells[k] if column == "name" else normalize("NFKC", cells[k])
-    return record
+            entry[column] = cells[k] if column == "name" else normalize("NFKC", cells[k])
+    return entry
 
 
 def _is_remark(cells: list[str]) -> bool:
@@ -129,11 +144,12 @@ def _is_remark(cells: list[str]) -> bool:
     return not filled or (len(filled) == 1 and filled[0].startswith("#"))
 
 
-def _device(record: Record, elements: Elements) -> Device:
-    kind = _kind(record)
-    at_buses = _at_buses(kind, record, elements)
-    if record["row"]:
-        device = elements.row(kind, record["row"])
+def _device(entry: Entry, elements: Elements) -> Device:
+    """The one device that a line names: by its row, by its buses, or by both if they agree."""
+    kind = _kind(entry)
+    at_buses = _at_buses(kind, entry, elements)
+    if entry["row"]:
+        device = elements.row(kind, entry["row"])
         if at_buses and device not in at_buses:
             raise InputError("the row and the buses name different elements")
         return device
@@ -143,21 +159,21 @@ def _device(record: Record, elements: Elements) -> Device:
     return elements.only(at_buses)
 
 
-def _kind(record: Record) -> str:
-    if not record["kind"] and (record["from_bus"] or record["to_bus"]):
+def _kind(entry: Entry) -> Kind:
+    if not entry["kind"] and (entry["from_bus"] or entry["to_bus"]):
         return "branch"
-    if record["kind"].lower() not in KINDS:
-        raise InputError(f"the kind is {record['kind']!r}, not branch or generator")
-    return KINDS[record["kind"].lower()]
+    if entry["kind"].lower() not in KINDS:
+        raise InputError(f"the kind is {entry['kind']!r}, not branch or generator")
+    return KINDS[entry["kind"].lower()]
 
 
-def _at_buses(kind: str, record: Record, elements: Elements) -> list[Device]:
+def _at_buses(kind: Kind, entry: Entry, elements: Elements) -> list[Device]:
     """The devices that fit the line's buses and id; none if it gives no bus."""
-    circuit = record["circuit"].strip("' ")
+    circuit = entry["circuit"].strip("' ")
     if kind == "generator":
-        unit = record["id"].strip("' ") or circuit
-        return elements.generators(record["bus"], unit) if record["bus"] else []
-    buses = [record["from_bus"], record["to_bus"]]
-    if record["third_bus"] not in ("", "0"):
-        buses.append(record["third_bus"])
+        unit = entry["id"].strip("' ") or circuit
+        return elements.generators(entry["bus"], unit) if entry["bus"] else []
+    buses = [entry["from_bus"], entry["to_bus"]]
+    if entry["third_bus"] not in ("", "0"):
+        buses.append(entry["third_bus"])
     return elements.between(buses, circuit) if any(buses) else []

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ...errors import InputError, listing
 from ...grid.outage import LoadChange, Outage, OutputChange
-from .elements import Device, Elements
+from .elements import Device, Elements, Kind
 
 
 class Draft:
@@ -17,12 +17,12 @@ class Draft:
         self.name = name
         self.line = line
         self.elements = elements
-        self.rows: dict[str, list[int]] = {"branch": [], "generator": []}
+        self.rows: dict[Kind, list[int]] = {"branch": [], "generator": []}
         self.buses: list[int] = []
-        self.added_load = defaultdict[int, complex](complex)
-        self.outputs: dict[int, OutputChange] = {}
+        self.added_load = defaultdict[int, complex](complex)  # MVA, by bus
+        self.outputs: dict[int, OutputChange] = {}  # by generator row
         self.out_already: list[str] = []
-        self.unreadable = ""
+        self.unreadable = ""  # the cause, if it is
 
     @contextmanager
     def reading(self, line: int) -> Iterator[None]:
@@ -47,14 +47,15 @@ class Draft:
         """The finished contingency. An unreadable one holds nothing but its name and the cause."""
         if self.unreadable:
             return Outage(self.name, unreadable=self.unreadable)
-        units = self.rows["generator"]
+        lost_units = self.rows["generator"]
+        outputs = (change for row, change in self.outputs.items() if row not in lost_units)
         return Outage(
             self.name,
             branches=_once(self.rows["branch"]),
-            generators=_once(units),
+            generators=_once(lost_units),
             buses=_once(self.buses),
             load_changes=tuple(LoadChange(bus, mva) for bus, mva in self.added_load.items() if mva),
-            output_changes=tuple(c for row, c in self.outputs.items() if row not in units),
+            output_changes=tuple(outputs),
         )
 
 
@@ -73,9 +74,10 @@ class DraftList:
                 self.note("passed over, as out of service already", f"{element} in {draft.name!r}")
             if outage == Outage(draft.name):
                 self.note("these contingencies change nothing", repr(draft.name))
-        while self._outages.setdefault(outage.name, outage) != outage:
+        while outage.name in self._outages and self._outages[outage.name] != outage:
             outage = replace(outage, name=f"{outage.name} (line {draft.line})")
             self.note("renamed, as the name was taken", repr(outage.name))
+        self._outages.setdefault(outage.name, outage)
 
     def refuse(self, line: int, cause: str) -> None:
         """Add an unreadable contingency for a line that belongs to none."""
@@ -90,11 +92,16 @@ class DraftList:
 
     @property
     def outages(self) -> list[Outage]:
+        """The contingencies so far, with the unreadable ones."""
         return list(self._outages.values())
 
     @property
     def warnings(self) -> list[str]:
-        return [f"{what}: {listing(dict.fromkeys(cases))}" for what, cases in self._notes.items()]
+        """One warning for each subject, with its first few instances."""
+        return [
+            f"{subject}: {listing(dict.fromkeys(instances))}"
+            for subject, instances in self._notes.items()
+        ]
 
 
 def _once(numbers: Iterable[int]) -> tuple[int, ...]:

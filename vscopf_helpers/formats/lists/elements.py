@@ -5,14 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from math import isclose
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
 from ...errors import InputError, listing
 from ...grid.network import Network
 
-Element = tuple[str, int]  # "branch" or "generator", and its 1-based row in the file
+Kind = Literal["branch", "generator"]
 # Three decimals are left out: 7,000 and 7.000 may mean seven thousand.
 PLAIN_NUMBER = r"\+?[0-9]{1,15}([.,](0{1,2}|0{4,}))?"
 SCIENTIFIC_NUMBER = r"\+?[0-9]([.,][0-9]+)?[eE]\+?[0-9]{1,2}"
@@ -25,7 +25,7 @@ class Device(NamedTuple):
     `buses` are those of the file. A winding's row and its bus have the same position.
     """
 
-    kind: str
+    kind: Kind
     rows: tuple[int, ...]
     buses: tuple[int, ...]
     id: str
@@ -34,14 +34,6 @@ class Device(NamedTuple):
         if len(self.rows) == 1:
             return f"{self.kind} {self.rows[0]}"
         return f"transformer {'-'.join(map(str, self.buses))} circuit {self.id}"
-
-
-def whole(word: str) -> int:
-    """A whole number as a spreadsheet may write it: 15, 15.0, 15,00 or 1.5E+01."""
-    number = _as_whole(word)
-    if number is None:
-        raise InputError(f"{word!r} is not a whole number")
-    return number
 
 
 class Elements:
@@ -54,38 +46,48 @@ class Elements:
     def __init__(self, net: Network, inner_buses: bool = True) -> None:
         self.net = net
         self.case = net.case
-        buses, units = self.case.buses, self.case.generators
+        buses = self.case.buses
+        units = self.case.generators
         self._in_service = {
             "branch": set(net.branches.index),
             "generator": set(net.generators.index),
         }
-        self._devices = defaultdict[tuple[str, frozenset[int]], list[Device]](list)
+        self._devices = defaultdict[tuple[Kind, frozenset[int]], list[Device]](list)
 
-        homes = units.get("plant_bus", units.bus)
+        # A list names a unit by the file's bus, even if it now stands behind its transformer.
+        plant_buses = units.get("plant_bus", units.bus)
+        unit_ids = _ids(units, "unit_id")
         self.units = [
-            self._add("generator", (row,), (home,), own_id)
-            for row, home, own_id in zip(units.index, homes, _ids(units, "unit_id"), strict=True)
+            self._add("generator", rows=(row,), buses=(bus,), own_id=own_id)
+            for row, bus, own_id in zip(units.index, plant_buses, unit_ids, strict=True)
         ]
         stars = set(buses.index[buses.star_point.eq(True)]) if "star_point" in buses else set()
-        self._inner = stars | set(units.bus[units.bus != homes])
+        terminals = set(units.bus[units.bus != plant_buses])
+        self._inner = stars | terminals
         self.branches = self._add_branches(stars)
 
+        # From a list's numbers to the case's. They differ where pandapower's switches join buses.
         own = self.case.own_buses
-        self.bus_numbers = {bus: bus for bus in buses.index} if own is None else own.to_dict()
-        if not inner_buses:
-            self.bus_numbers = {k: v for k, v in self.bus_numbers.items() if v not in self._inner}
+        numbers = {bus: bus for bus in buses.index} if own is None else own.to_dict()
+        self.bus_numbers: dict[int, int] = {
+            listed: bus for listed, bus in numbers.items() if inner_buses or bus not in self._inner
+        }
 
-    def _add(self, kind: str, rows: tuple[int, ...], buses: tuple[int, ...], own_id: str) -> Device:
+    def _add(
+        self, kind: Kind, rows: tuple[int, ...], buses: tuple[int, ...], own_id: str
+    ) -> Device:
+        """Register a device. Without an id of its own, it gets the next number at its buses."""
         alike = self._devices[kind, frozenset(buses)]
-        alike.append(Device(kind, rows, buses, own_id or str(len(alike) + 1)))
-        return alike[-1]
+        device = Device(kind, rows, buses, id=own_id or str(len(alike) + 1))
+        alike.append(device)
+        return device
 
     def _add_branches(self, stars: set[int]) -> list[Device]:
         """The branches as the file has them: windings together, and no step-up transformers."""
         table = self.case.branches
         devices = []
-        windings = defaultdict[int, dict[int, int]](dict)
-        circuits = {}
+        windings = defaultdict[int, dict[int, int]](dict)  # by star point: each row's outer bus
+        circuits = {}  # by star point
         columns = table.index, table.from_bus, table.to_bus, _ids(table, "circuit")
         for row, start, end, circuit in zip(*columns, strict=True):
             branch = self._add("branch", (row,), (start, end), circuit)
@@ -109,6 +111,7 @@ class Elements:
         return self.bus_numbers[number]
 
     def _named_bus(self, word: str) -> int:
+        """The one bus that a word such as `NORTH` or `NORTH 230.00` names."""
         if re.fullmatch(r"[-+0-9.,]*", word):
             raise InputError(f"{word!r} is no bus number")
         text = _squeezed(word)
@@ -134,20 +137,23 @@ class Elements:
         return found
 
     def _has_voltage(self, bus: int, kv: str) -> bool:
+        """Whether the text after a bus's name is its base voltage, or is empty."""
         if not re.fullmatch(r"[0-9]+\.?[0-9]*", kv):
             return not kv
         return isclose(float(kv), self.case.buses.base_kv[bus], abs_tol=KV_TOLERANCE)
 
-    def row(self, kind: str, word: str) -> Device:
+    def row(self, kind: Kind, word: str) -> Device:
         """The branch or generator in this row of the case."""
-        row = whole(word)
+        row = _as_whole(word)
+        if row is None:
+            raise InputError(f"{word!r} is not a whole number")
         if row not in self._by_row[kind]:
             raise InputError(f"there is no {kind} {word}")
         return self._by_row[kind][row]
 
     @cached_property
-    def _by_row(self) -> dict[str, dict[int, Device]]:
-        found: dict[str, dict[int, Device]] = {"branch": {}, "generator": {}}
+    def _by_row(self) -> dict[Kind, dict[int, Device]]:
+        found: dict[Kind, dict[int, Device]] = {"branch": {}, "generator": {}}
         for devices in self._devices.values():
             for device in devices:
                 if len(device.rows) == 1:
@@ -164,9 +170,13 @@ class Elements:
         return _with_id(found or self._unmarked_stars(buses), circuit, "transformer", where)
 
     def _unmarked_stars(self, buses: list[int]) -> list[Device]:
-        """A case converted to MATPOWER's format has its star points as buses above the others."""
+        """The transformers between three buses, in a case that does not mark its star points.
+
+        A RAW file that MATPOWER's `psse2mpc` has converted is such a case. Its star points are
+        numbered above the other buses, with one branch from each winding's bus.
+        """
         table = self.case.branches
-        if "circuit" in table or "element" in table:
+        if "circuit" in table or "element" in table:  # from PSS/E or pandapower, so it marks them
             return []
         found: list[Device] = []
         for star in table.to_bus[(table.from_bus == buses[0]) & (table.to_bus > max(buses))]:
@@ -180,7 +190,7 @@ class Elements:
         """The generators that the file has at a bus; all, without `unit`."""
         return _with_id(self._at("generator", [self.bus(bus)]), unit, "generator", f"at bus {bus}")
 
-    def _at(self, kind: str, buses: Iterable[int]) -> list[Device]:
+    def _at(self, kind: Kind, buses: Iterable[int]) -> list[Device]:
         return self._devices.get((kind, frozenset(buses)), [])
 
     def running_rows(self, device: Device) -> list[int]:
@@ -196,6 +206,7 @@ class Elements:
 
 
 def _as_whole(word: str) -> int | None:
+    """A whole number as a spreadsheet may write it (15, 15.0, 15,00 or 1.5E+01), or None."""
     if not re.fullmatch(f"{PLAIN_NUMBER}|{SCIENTIFIC_NUMBER}", word):
         return None
     number = float(word.replace(",", "."))
@@ -203,16 +214,21 @@ def _as_whole(word: str) -> int | None:
 
 
 def _squeezed(name: str) -> str:
+    """A name in capitals, without blanks and underscores."""
     return re.sub(r"[\s_]", "", name).upper()
 
 
 def _ids(table: pd.DataFrame, column: str) -> list[str]:
+    """Each row's id in capitals; empty where the case has none."""
     given = table.get(column, [None] * len(table))
     return [own.strip().upper() if isinstance(own, str) else "" for own in given]
 
 
 def _with_id(devices: list[Device], wanted: str, noun: str, where: str) -> list[Device]:
-    """Ids that differ as text may be the same number, since a spreadsheet turns 01 into 1.0."""
+    """The devices with the `wanted` id, or all if that is empty. To find none is an error.
+
+    Ids that differ as text may be the same number, since a spreadsheet turns 01 into 1.0.
+    """
     found = [device for device in devices if not wanted or device.id == wanted.upper()]
     number = _as_whole(wanted)
     if not found and number is not None:

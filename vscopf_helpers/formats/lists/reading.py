@@ -11,9 +11,8 @@ from ..text import decode
 from .con_file import read_con
 from .csv_list import read_csv
 from .drafts import DraftList
-from .elements import Element, Elements
+from .elements import Elements
 
-__all__ = ["Element", "read_contingencies"]
 MAX_MB = 50  # several times the lists of a whole interconnection
 # Padding, soft hyphens, zero-width marks, and the byte-order marks within joined files. In a name,
 # they would part the lines of one contingency unseen.
@@ -45,12 +44,16 @@ def read_contingencies(
 def _read(path: Path, net: Network, subsystems: str | os.PathLike[str] | None) -> DraftList:
     if path.suffix.lower() != ".con":
         return read_csv(_text(path), Elements(net))
-    beside = (file for file in map(path.with_suffix, (".sub", ".SUB")) if file.is_file())
-    sub = Path(subsystems).expanduser() if subsystems else next(beside, None)
+    sub = Path(subsystems).expanduser() if subsystems else _sub_file_beside(path)
     elements = Elements(net, inner_buses=False)
     if sub is None:
         return read_con(_text(path), elements)
     return read_con(_text(path), elements, sub_name=sub.name, sub_text=_text(sub))
+
+
+def _sub_file_beside(con: Path) -> Path | None:
+    candidates = (con.with_suffix(".sub"), con.with_suffix(".SUB"))
+    return next((file for file in candidates if file.is_file()), None)
 
 
 def _text(path: Path) -> str:

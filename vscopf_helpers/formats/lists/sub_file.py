@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from ...errors import InputError
 from .drafts import DraftList
@@ -10,33 +11,33 @@ from .elements import KV_TOLERANCE, Elements
 from .statements import Statement, statements
 
 NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:E[-+]?\d+)?"
+# Each keyword that takes a lowest and a highest value, and its form for one value.
 RANGES = {"BUSES": "BUS", "AREAS": "AREA", "ZONES": "ZONE", "OWNERS": "OWNER", "KVRANGE": "KV"}
 COLUMNS = {"AREA": "area", "ZONE": "zone", "OWNER": "owner", "KV": "base_kv"}
-CRITERION = (
-    rf"(?:(?:{'|'.join(RANGES)}) {NUMBER} {NUMBER}|(?:{'|'.join(COLUMNS)}) {NUMBER}|BUS \S+)"
-)
+IN_RANGE = rf"(?:{'|'.join(RANGES)}) {NUMBER} {NUMBER}"  # AREAS 1 3
+WITH_VALUE = rf"(?:{'|'.join(COLUMNS)}) {NUMBER}"  # KV 230
+CRITERION = rf"(?:{IN_RANGE}|{WITH_VALUE}|BUS \S+)"
+MEMBERS = rf"(?:SKIP )?(?!BUS WITH ){CRITERION}"
+JOIN = rf"JOIN(?: (?!{CRITERION}( |$))\S+)?"  # with its name, unless a criterion follows at once
 # One line may hold several of these. SCALE and PARTICIPATE concern transfers, not membership.
-CLAUSE = re.compile(
-    rf"((?:SKIP )?(?!BUS WITH ){CRITERION}|JOIN(?: (?!{CRITERION}( |$))\S+)?"
-    r"|END|PARTICIPATE|SCALE .*)(?: |$)"
-)
+CLAUSE = re.compile(rf"({MEMBERS}|{JOIN}|END|PARTICIPATE|SCALE .*)(?: |$)")
 
 
 @dataclass
 class _Definition:
     """A subsystem as far as it is read. `block` is the innermost that is open, if any."""
 
-    block: str = "SUBSYSTEM"
+    block: Literal["SUBSYSTEM", "JOIN", "PARTICIPATE"] | None = "SUBSYSTEM"
     buses: set[int] = field(default_factory=set)
     skipped: set[int] = field(default_factory=set)
-    joined: dict[str, set[int]] = field(default_factory=dict)
+    joined: dict[str, set[int]] = field(default_factory=dict)  # an open JOIN's buses, by kind
 
     def close_block(self) -> None:
-        """In a JOIN, criteria of one kind add up, and every kind must hold."""
+        """Read an END. In a JOIN, criteria of one kind add up, and every kind must hold."""
         if self.joined:
             self.buses |= set.intersection(*self.joined.values())
         self.joined = {}
-        self.block = "SUBSYSTEM" if self.block in ("JOIN", "PARTICIPATE") else ""
+        self.block = "SUBSYSTEM" if self.block in ("JOIN", "PARTICIPATE") else None
 
 
 class Subsystems:
@@ -46,12 +47,14 @@ class Subsystems:
         self.file = file
         self.elements = elements
         self.found = found
+        # Under each name, the statements of each definition. There should be only one.
         self._bodies = defaultdict[str, list[list[Statement]]](list)
         body: list[Statement] = []
         for statement in statements(text):
             if match := re.fullmatch(r"SUBSYSTEM(?: (\S+))? ?(.*)", statement.text):
-                body = [statement._replace(text=match[2])]
-                self._bodies[match[1]].append(body)
+                name, rest = match.groups()  # criteria may follow on the same line
+                body = [replace(statement, text=rest)]
+                self._bodies[name].append(body)
             else:
                 body.append(statement)
 
@@ -64,6 +67,7 @@ class Subsystems:
         return buses
 
     def _named(self, name: str) -> set[int]:
+        """The buses of the subsystem with this name."""
         if name not in self._bodies:
             cause = f"{self.file} does not have it" if self.file else "it needs a .sub file"
             raise InputError(f"subsystem {name} is not defined: {cause}")
@@ -71,6 +75,7 @@ class Subsystems:
             raise InputError(f"subsystem {name} is defined twice in {self.file}")
         definition = _Definition()
         for statement in self._bodies[name][0]:
+            # Notes may follow the END. A criterion there is read, so that it is reported.
             if not definition.block and not re.match(rf"JOIN\b|{CRITERION}", statement.text):
                 break
             try:
@@ -83,6 +88,7 @@ class Subsystems:
         return definition.buses - definition.skipped
 
     def _read(self, statement: Statement, definition: _Definition) -> None:
+        """Apply each clause of one line."""
         rest = statement.text
         if definition.block == "PARTICIPATE" and statement.keyword != "END":
             return
@@ -102,19 +108,21 @@ class Subsystems:
         elif keyword in ("JOIN", "PARTICIPATE"):
             if definition.block != "SUBSYSTEM":
                 raise InputError(f"the {definition.block} before it has no END")
-            definition.block = keyword
+            definition.block = "JOIN" if keyword == "JOIN" else "PARTICIPATE"
         elif keyword == "SKIP":
             definition.skipped |= self._meeting(rest)
         elif keyword != "SCALE":
             self._include(clause, definition)
 
     def _include(self, criterion: str, definition: _Definition) -> None:
+        """Add a criterion's buses to the open JOIN, or else to the subsystem."""
         buses = self._meeting(criterion)
         if not buses:
             self.found.note(f"no bus meets these criteria of {self.file}", criterion)
         if definition.block == "JOIN":
             keyword = criterion.split()[0]
-            definition.joined.setdefault(RANGES.get(keyword, keyword), set()).update(buses)
+            kind = RANGES.get(keyword, keyword)
+            definition.joined.setdefault(kind, set()).update(buses)
         else:
             definition.buses |= buses
 
@@ -133,6 +141,6 @@ class Subsystems:
         buses = self.elements.case.buses
         if column not in buses:
             raise InputError(f"the case's buses have no column `{column}`")
-        slack = KV_TOLERANCE if column == "base_kv" else 0
-        chosen = buses.index[buses[column].between(low - slack, high + slack)]
+        tolerance = KV_TOLERANCE if column == "base_kv" else 0
+        chosen = buses.index[buses[column].between(low - tolerance, high + tolerance)]
         return set(chosen) & set(numbers.values())
