@@ -1,51 +1,72 @@
-"""What a PSS/E file holds beyond the model, as a few warnings with the weightiest first."""
+"""What a PSS/E file holds beyond the model."""
 
 from ...errors import listing
 from .layouts import IRRELEVANT, LINES, UNMODELLED, known_fields
 from .records import Record, Sections
 
+WINDINGS = (1, 2, 3)
+
 
 def caveats(found: Sections) -> list[str]:
+    """A warning for each kind of thing that is left out or simplified, the weightiest first."""
     warnings = []
     if found["caseid"][0].number("ic", 0):
         warnings.append("the file is marked as changes to another case (IC = 1), but is read alone")
-    left_out = [what for key, what in UNMODELLED.items() if any(map(_in_service, found[key]))]
-    if left_out:
+    if unmodelled := _unmodelled(found):
         warnings.append(
-            f"the case's {', '.join(dict.fromkeys(left_out))} are not modelled: "
+            f"the case's {', '.join(unmodelled)} are not modelled: "
             "results are for the grid without them"
         )
     if unknown := _unknown(found):
         warnings.append(f"left out data of no known kind: {listing(unknown, 10)}")
     if dangling := _dangling(found):
         warnings.append(f"ignored what the file names but does not hold: {listing(dangling)}")
-    lines = [line for line in found["twotermdc"] if line.whole("mdc", 0)]
-    if names := [line.text("name") for line in lines if line.phasor("xcapr", "xcapi")]:
+    if names := _dc_lines_with_capacitors(found):
         warnings.append(f"the Q of DC line {listing(names)} ignores its commutating capacitors")
-    loads = [load for load in found["load"] if load.whole("stat", 1)]
-    if varying := [r.whole("ibus") for r in loads if r.phasor("ip", "iq") or r.phasor("yp", "yq")]:
+    if buses := _buses_with_voltage_dependent_loads(found):
         warnings.append(
-            f"the voltage-dependent loads at bus {listing(dict.fromkeys(varying))} are constant "
+            f"the voltage-dependent loads at bus {listing(buses)} are constant "
             "power, at their value for the stored voltage"
         )
-    transformers, shunts = (filter(_in_service, found[key]) for key in ("transformer", "swshunt"))
-    controls = {
-        "taps": any(t.number(f"cod{k}", 0) > 0 for t in transformers for k in (1, 2, 3)),
-        "switched shunts": any(shunt.number("modsw", 1) for shunt in shunts),
-        "area interchanges": len(found["area"]) > 1
-        and any(a.number("isw", 0) for a in found["area"]),
-    }
-    if frozen := [what for what, present in controls.items() if present]:
+    if frozen := _automatic_controls(found):
         warnings.append(f"these controls do not act, and stay as saved: {', '.join(frozen)}")
     return warnings
 
 
 def _in_service(record: Record) -> bool:
+    """STAT is 0 for an element that is out of service. A FACTS device has MODE instead."""
     return "0" not in (record.text("stat"), record.text("mode"))
 
 
+def _unmodelled(found: Sections) -> list[str]:
+    """The kinds of device that are in service, but for which we have no model."""
+    kinds = [kind for section, kind in UNMODELLED.items() if any(map(_in_service, found[section]))]
+    return list(dict.fromkeys(kinds))
+
+
+def _unknown(found: Sections) -> list[str]:
+    """Sections that we do not know, and such fields if they hold anything but zeros."""
+    unknown = []
+    for section, records in found.items():
+        if section in IRRELEVANT or section in UNMODELLED or not records:
+            continue
+        if section not in LINES:
+            unknown.append(f"`{section}`")
+            continue
+        known = known_fields(section)
+        used = {
+            key
+            for record in records
+            for key in record.values.keys() - known
+            if record.text(key).strip("0.")
+        }
+        unknown += [f"`{section}` {key}" for key in sorted(used)]
+    return unknown
+
+
 def _dangling(found: Sections) -> list[str]:
-    tables = {t.whole(f"tab{k}", 0) for t in found["transformer"] for k in (1, 2, 3)}
+    """The correction tables (TAB) and regulated buses (IREG) that are missing. 0 means none."""
+    tables = {record.whole(f"tab{k}", 0) for record in found["transformer"] for k in WINDINGS}
     tables -= {point.whole("itable") for point in found["impcor"]}
     targets = {abs(unit.whole("ireg", 0)) for unit in found["generator"]}
     targets -= {abs(bus.whole("ibus")) for bus in found["bus"]}
@@ -55,16 +76,35 @@ def _dangling(found: Sections) -> list[str]:
     ]
 
 
-def _unknown(found: Sections) -> list[str]:
-    """Sections that we do not know, and such fields if they hold anything."""
-    unknown = []
-    for section, records in found.items():
-        if section in IRRELEVANT or section in UNMODELLED or not records:
-            continue
-        if section not in LINES:
-            unknown.append(f"`{section}`")
-            continue
-        known = known_fields(section)
-        used = {key for r in records for key in r.values.keys() - known if r.text(key).strip("0.")}
-        unknown += [f"`{section}` {key}" for key in sorted(used)]
-    return unknown
+def _dc_lines_with_capacitors(found: Sections) -> list[str]:
+    """XCAPR and XCAPI are the capacitors' reactances at the two ends. MDC 0 blocks a line."""
+    running = [line for line in found["twotermdc"] if line.whole("mdc", 0)]
+    return [line.text("name") for line in running if line.phasor("xcapr", "xcapi")]
+
+
+def _buses_with_voltage_dependent_loads(found: Sections) -> list[int]:
+    """IP + j IQ is a load's part of constant current, and YP + j YQ that of constant admittance."""
+    buses = [
+        load.whole("ibus")
+        for load in found["load"]
+        if load.whole("stat", 1) and (load.phasor("ip", "iq") or load.phasor("yp", "yq"))
+    ]
+    return list(dict.fromkeys(buses))
+
+
+def _automatic_controls(found: Sections) -> list[str]:
+    """The kinds of control that PSS/E would let act on this file.
+
+    A tap acts if its COD is positive, a switched shunt unless its MODSW is 0, and an area's
+    interchange if ISW names the bus that makes it up.
+    """
+    controls = []
+    transformers = filter(_in_service, found["transformer"])
+    if any(record.number(f"cod{k}", 0) > 0 for record in transformers for k in WINDINGS):
+        controls.append("taps")
+    if any(shunt.number("modsw", 1) for shunt in found["swshunt"] if _in_service(shunt)):
+        controls.append("switched shunts")
+    areas = found["area"]
+    if len(areas) > 1 and any(area.number("isw", 0) for area in areas):
+        controls.append("area interchanges")
+    return controls

@@ -1,227 +1,169 @@
-"""RAW text to records. Sections follow each other by position; their comments decide nothing."""
+"""RAW text to records.
 
-import re
+A file has a header line, two lines of title, perhaps solver settings, and then its sections in a
+fixed order. A line with a 0 closes each section, and `Q` ends the data. Sections are told by their
+position alone: the comments that name them decide nothing.
+"""
+
 from collections import defaultdict
-from collections.abc import Iterator
+from math import ceil
 
 from ...errors import InputError
-from .corrections import PAIR, TRIPLE, CorrectionTable
-from .layouts import CONTINUATIONS, REVISIONS, UNMODELLED, fields, sections
-from .records import MAX_FIELDS, MAX_RECORDS, Record, Sections
+from .corrections import take_correction_table
+from .cursor import Cursor
+from .layouts import FURTHER_LINES, MULTI_TERMINAL_PARTS, REVISIONS, UNMODELLED, fields, sections
+from .records import MAX_RECORDS, Record, Sections
+from .revisions import READABLE, guess_revision, is_section_omitted, layout_of_line
 
-MAX_LINE_LENGTH = 5000
-MAX_TABLE_POINTS = 200  # a transformer has a few dozen tap positions
-# An apostrophe inside a name, told from the closing quote by what follows it.
-APOSTROPHE = r"""
-    '(?=[^\s,/])(?![^']*,\s*')            # 'O'HARE': more text, and the next quote opens no field
-  | '(?=\s[^',/]*'(?:\s*[,/]|[^']*$))     # '10' DROP': a blank, and the next quote ends the field
-"""
-# A quoted text or a word, then the comma or the comment that ends it.
-FIELD = re.compile(
-    rf"""\s* ( '[^']*(?:(?:{APOSTROPHE})[^']*)*' | "[^"]*" | [^\s,/]* ) \s* (?:,|/.*)?""",
-    re.VERBOSE,
-)
-READABLE = f"only revisions {REVISIONS[0]} to {REVISIONS[-1]} can be read"
-QUOTES = ("'", '"')
-
-
-class _Lines:
-    """A cursor over the lines after the title: `words` are the fields of line `number`."""
-
-    def __init__(self, lines: list[str], start: int) -> None:
-        self.lines, self.number = lines, start
-        self.advance()
-
-    def advance(self) -> None:
-        self.number += 1
-        while not self.ended and self.lines[self.number - 1].lstrip().startswith("@!"):
-            self.number += 1
-        self.words: list[str] = [] if self.ended else FIELD.findall(self.lines[self.number - 1])
-        if len(self.words) > MAX_FIELDS:
-            raise InputError(f"line {self.number} has more than {MAX_FIELDS} fields")
-        while self.words and not self.words[-1]:
-            self.words.pop()
-
-    @property
-    def ended(self) -> bool:
-        return self.number > len(self.lines)
-
-    def more(self) -> bool:
-        """Move past blank lines, and tell whether the data go on."""
-        while not (self.words or self.ended):
-            self.advance()
-        return not self.ended and self.words not in (["Q"], ["q"])
-
-    def closes_section(self) -> bool:
-        return self.words[0] == "0" and not re.match(
-            r"['\"]|[-+.0]*[1-9]", "".join(self.words[1:2])
-        )
-
-    def take(self) -> list[str]:
-        if self.ended:
-            raise self.cut_off()
-        words = self.words
-        self.advance()
-        return words
-
-    def record(self, kind: str, revision: int, mark: str = "") -> Record:
-        line, words = self.number, self.take()
-        names = fields(kind, _layout(kind, revision, words), mark)
-        values = dict(zip(names, words, strict=False))
-        if len(words) > len(names) and kind not in UNMODELLED:
-            values[f"field {len(names) + 1} and on"] = "".join(words[len(names) :]).strip("0.' ")
-        return Record(line, values)
-
-    def cut_off(self) -> InputError:
-        return InputError(f"line {len(self.lines)}: the data end early; is the file cut off?")
+MAX_LINE_LENGTH = 5000  # far beyond any record; it bounds the time to split a line
+TITLE_LINES = 2
+GNE_VALUES_A_LINE = 10
 
 
 def raw_sections(text: str) -> tuple[Sections, list[str]]:
     """The records of a RAW file by section, and warnings about its form."""
+    lines = _lines(text)
+    header = _header(lines)
+    cursor = Cursor(lines, header.line + 1 + TITLE_LINES)
+    _skip_solver_settings(cursor)
+    revision = header.whole("rev", 0)
+    if not revision:
+        revision = guess_revision(lines[header.line - 1], Cursor(lines, cursor.number))
+    if revision not in REVISIONS:
+        raise header.fault("rev", f"is {revision}; {READABLE}")
+
+    found: Sections = defaultdict(list, caseid=[header])
+    unread = sections(revision)
+    while unread and cursor.seek_data():
+        section = unread.pop(0)
+        if not is_section_omitted(section, cursor.words):
+            _read_section(cursor, section, revision, found)
+    return found, _check_ending(cursor, unread, ends_in_mid_line=not text.endswith("\n"))
+
+
+def _lines(text: str) -> list[str]:
+    """The file's lines, if their number and lengths are within bounds."""
     if text.count("\n") > MAX_RECORDS:
         raise InputError(f"the file is too large: the limit is {MAX_RECORDS:,} lines")
     lines = text.rstrip().split("\n")
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE_LENGTH:
             raise InputError(f"line {number} has more than {MAX_LINE_LENGTH} characters")
-    cursor = _Lines(lines, 0)
-    if not cursor.more():
+    return lines
+
+
+def _header(lines: list[str]) -> Record:
+    """The first line with data, which gives the MVA base and perhaps the revision."""
+    cursor = Cursor(lines, 1)
+    if not cursor.seek_data():
         raise cursor.cut_off()
-    first = cursor.number
-    header = Record(first, dict(zip(fields("caseid", 30), cursor.words, strict=False)))
-    header.number("ic", 0)
-    cursor = _Lines(lines, first + 2)
-    while cursor.more() and cursor.words[0][:1].isalpha():  # solver settings
-        cursor.advance()
-    if cursor.more() and cursor.closes_section():
-        cursor.advance()
-    revision = header.whole("rev", 0) or _revision(
-        lines[first - 1], _Lines(lines, cursor.number - 1)
-    )
-    if revision not in REVISIONS:
-        raise header.fault("rev", f"is {revision}; {READABLE}")
+    names = fields("caseid", REVISIONS[0])  # the same in every revision
+    header = Record(cursor.number, dict(zip(names, cursor.words, strict=False)))
+    header.number("ic", 0)  # a text that does not start with a number is refused at once
+    return header
 
-    found: Sections = defaultdict(list, caseid=[header])
-    pending = sections(revision)
-    while pending and cursor.more():
-        section = pending.pop(0)
-        if _is_omitted(section, cursor.words):
-            continue
-        # Substations come last, and have closing lines of their own inside them.
-        while cursor.more() and not (cursor.closes_section() and not found.get("sub")):
-            for kind, record in _records(cursor, section, revision):
-                found[kind].append(record)
-        if cursor.more():
-            cursor.advance()
-        elif cursor.ended and section != "sub":
-            raise cursor.cut_off()
-    while cursor.more():
-        if not cursor.closes_section():
-            return found, [f"the data from line {cursor.number} on are of no known kind: left out"]
+
+def _skip_solver_settings(cursor: Cursor) -> None:
+    """Move to the first bus, past any lines such as `NEWTON, ITMXN=20` and the 0 after them."""
+    while cursor.seek_data() and cursor.words[0][:1].isalpha():
         cursor.advance()
-    if not (cursor.ended and {"facts", "swshunt"} & set(pending)):
-        return found, []
-    if "acline" in pending or "BEGIN" in lines[-1].upper() or not text.endswith("\n"):
+    if cursor.seek_data() and cursor.closes_section():
+        cursor.advance()
+
+
+def _read_section(cursor: Cursor, section: str, revision: int, found: Sections) -> None:
+    """Add a section's records to `found`, and move past the line that closes it."""
+    while cursor.seek_data():
+        # Substations have closing lines of their own inside them. They come last, so read on.
+        within_substations = section == "sub" and bool(found.get("sub"))
+        if cursor.closes_section() and not within_substations:
+            cursor.advance()
+            return
+        _read_element(cursor, section, revision, found)
+    if cursor.ended and section != "sub":
         raise cursor.cut_off()
-    return found, ["the file ends before its last sections, without `Q`: it may be cut off"]
 
 
-def _revision(first_line: str, cursor: _Lines) -> int:
-    """The revision of a file that does not state it, from the shape of its records."""
-    named = re.search(r"PSS\S{0,5}E-(\d\d)", first_line)
-    if named and int(named[1]) not in REVISIONS:
-        return int(named[1])
-    starts: list[list[str]] = []  # the first record of each of the first sections
-    while len(starts) < 5 and cursor.more():
-        starts.append([] if cursor.closes_section() else cursor.words)
-        while cursor.more() and not cursor.closes_section():
-            cursor.advance()
-        cursor.advance()
-    bus, _, shunt, unit, line = starts + [[]] * (5 - len(starts))
-    if old := _old_revision(bus, branch=unit if len(shunt) > 6 else []):
-        raise InputError(f"the records have the layout of revision {old} or near it; {READABLE}")
-    if len(shunt) > 6:  # a generator, where later revisions have fixed shunts
-        return 30
-    if not unit or unit[0].startswith(QUOTES):  # voltage droop controls
-        return 36
-    if unit[15:16] in (["0"], ["1"]) and unit[8].isdigit():  # STAT, moved along by NREG
-        return 35
-    if "".join(line[6:7]).startswith(QUOTES):  # NAME
-        return 34
-    return 33
-
-
-def _old_revision(bus: list[str], branch: list[str]) -> int | None:
-    """A revision before 30 that has these records, if no later one does."""
-    if "".join(bus[1:2]).isdigit() and "".join(bus[9:10]).startswith(QUOTES):  # NAME after the load
-        return 23
-    # RATIO and ANGLE move the status along, and leave a conductance in its place.
-    if branch[15:16] in (["0"], ["1"]) and re.fullmatch(r"-?0*\.\d*|", branch[13]):
-        return 26
-    return None
-
-
-def _layout(kind: str, revision: int, words: list[str]) -> int:
-    """The revision whose layout a line has, where writers differ under one revision number."""
-    if kind == "swshunt":
-        for place, layout in (5, 29), (6, 30), (8, 32), (10, max(revision, 35)):
-            if "".join(words[place : place + 1]).startswith(QUOTES):  # RMIDNT
-                return layout
-        if revision == 33 and "." in "".join(words[2:4]):  # voltages for ADJM and STAT
-            return 30
-    if kind == "acline" and 6 < len(words) <= 24 and re.match(r"[\d.]", words[6]):
-        return 33  # a rating in the place of NAME
-    if kind == "winding" and revision == 34 and len(words) > 22:
-        return 35 if words[17].isdigit() and "." in words[21] else 34  # NODE before RMA
-    return revision
-
-
-def _is_omitted(section: str, words: list[str]) -> bool:
-    """Whether this record belongs to the next section: some writers skip the newer ones."""
-    if section == "sysswd":
-        return "".join(words[3:4]).startswith(QUOTES)  # a transformer's CKT
-    return section in ("voltagedroop", "swdratset") and words[0].isdigit() and words[0] != "0"
-
-
-def _records(cursor: _Lines, section: str, revision: int) -> Iterator[tuple[str, Record]]:
-    """The next element, as the rows that RAWX has for it."""
+def _read_element(cursor: Cursor, section: str, revision: int, found: Sections) -> None:
+    """Add the next element to `found`, as the records that RAWX would have for it."""
     if section == "impcor":
-        yield from ((section, point) for point in _correction_points(cursor, revision))
+        for point in take_correction_table(cursor, revision):
+            found[section].append(point)
         return
-    words, record = cursor.words, cursor.record(section, revision)
-    further = CONTINUATIONS.get(section, [])
-    if section == "transformer" and not record.whole("kbus", 0):
-        further = further[:-1]
-    for kind, mark in further:
-        record.further_lines += ((cursor.number, fields(kind, revision, mark)),)
-        record.values |= cursor.record(kind, revision, mark).values
-    yield section, record
+    first_line = cursor.words
+    record = _take_record(cursor, section, revision)
+    found[section].append(record)
     if section == "ntermdc":
-        for kind, key in (
-            ("ntermdcconv", "nconv"),
-            ("ntermdcbus", "ndcbs"),
-            ("ntermdclink", "ndcln"),
-        ):
-            for _ in range(record.whole(key)):
-                part = cursor.record(kind, revision)
-                part.values["name"] = record.text("name")
-                yield kind, part
-    if section == "gne":  # its status, then ten values a line; any of these may start with 0
-        counts = words[3 + record.whole("nterm", 1) :]
-        sizes = Record(record.line, dict(zip(("nreal", "nintg", "nchar"), counts, strict=False)))
-        status_lines = len(counts) <= 3  # some writers put it on the first line
-        for _ in range(status_lines + sum(-(-sizes.whole(key, 0) // 10) for key in sizes.values)):
-            cursor.take()
+        _read_multi_terminal_parts(cursor, record, revision, found)
+    elif section == "gne":
+        _skip_gne_values(cursor, record, first_line)
 
 
-def _correction_points(cursor: _Lines, revision: int) -> list[Record]:
-    """Pairs on one line or, from revision 34, triples on several, until a factor of zero."""
-    line, (number, *words) = cursor.number, cursor.take()
-    table = CorrectionTable(line, number, words)
-    if revision < 34 or table.has_pairs():
-        return table.points(PAIR)
-    while table.goes_on_with(cursor.words):
-        table.words += cursor.take()
-        if len(table.words) > MAX_TABLE_POINTS * len(TRIPLE):
-            raise InputError(f"line {line}: the table has more than {MAX_TABLE_POINTS} points")
-    return table.points(TRIPLE)
+def _take_record(cursor: Cursor, section: str, revision: int) -> Record:
+    """One record from its first line and any further ones."""
+    record = _take_line(cursor, section, revision)
+    further = FURTHER_LINES.get(section, [])
+    if section == "transformer" and not record.whole("kbus", 0):  # no third bus, no third winding
+        further = further[:-1]
+    for kind, suffix in further:
+        record.further_lines += ((cursor.number, fields(kind, revision, suffix)),)
+        record.values |= _take_line(cursor, kind, revision, suffix).values
+    return record
+
+
+def _take_line(cursor: Cursor, kind: str, revision: int, suffix: str = "") -> Record:
+    """One line's words under the names of its fields."""
+    line = cursor.number
+    words = cursor.take()
+    names = fields(kind, layout_of_line(kind, words, revision), suffix)
+    values = dict(zip(names, words, strict=False))
+    if len(words) > len(names) and kind not in UNMODELLED:
+        # Surplus words become one unknown field, which gets a warning unless they are all zero.
+        surplus = "".join(words[len(names) :])
+        values[f"field {len(names) + 1} and on"] = surplus.strip("0.' ")
+    return Record(line, values)
+
+
+def _read_multi_terminal_parts(
+    cursor: Cursor, dc_line: Record, revision: int, found: Sections
+) -> None:
+    """Add a DC line's converters, DC buses and links to `found`, each under the line's name."""
+    for kind, count_field in MULTI_TERMINAL_PARTS.items():
+        for _ in range(dc_line.whole(count_field)):
+            part = _take_line(cursor, kind, revision)
+            part.values["name"] = dc_line.text("name")
+            found[kind].append(part)
+
+
+def _skip_gne_values(cursor: Cursor, device: Record, first_line: list[str]) -> None:
+    """Move past a GNE device's further lines. They must be counted, as any may start with a 0.
+
+    Its first line is  NAME, MODEL, NTERM, that many buses, NREAL, NINTG, NCHAR.  A line with its
+    status follows, and then that many real, integer and text values, each kind on lines of its own.
+    """
+    count_fields = ("nreal", "nintg", "nchar")
+    before_buses = len(fields("gne", REVISIONS[0]))
+    after_buses = first_line[before_buses + device.whole("nterm", 1) :]
+    counts = Record(device.line, dict(zip(count_fields, after_buses, strict=False)))
+    lines = sum(ceil(counts.whole(key, 0) / GNE_VALUES_A_LINE) for key in count_fields)
+    if len(after_buses) <= len(count_fields):  # otherwise the status is on the first line
+        lines += 1
+    for _ in range(lines):
+        cursor.take()
+
+
+def _check_ending(cursor: Cursor, unread: list[str], ends_in_mid_line: bool) -> list[str]:
+    """Warnings on a file with too many sections or too few; an error if it is surely cut off."""
+    while cursor.seek_data():
+        if not cursor.closes_section():
+            return [f"the data from line {cursor.number} on are of no known kind: left out"]
+        cursor.advance()
+    ends_with_q = not cursor.ended
+    # Writers commonly leave out the sections that follow these two.
+    is_complete = "facts" not in unread and "swshunt" not in unread
+    if ends_with_q or is_complete:
+        return []
+    announces_more = "BEGIN" in cursor.lines[-1].upper()  # 0 / END OF BUS DATA, BEGIN LOAD DATA
+    if "acline" in unread or announces_more or ends_in_mid_line:
+        raise cursor.cut_off()
+    return ["the file ends before its last sections, without `Q`: it may be cut off"]
