@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pandapower.networks
 import pytest
 from grids import bus, grid, line, two_bus, unit
@@ -92,6 +95,21 @@ def test_a_report_stands_alone_and_gives_its_verdict(tmp_path):
     }
     vh.assess(two_bus(900)).write(path, required_margin=1.1)
     assert "NOT met" in path.read_text(encoding="utf-8")
+
+
+def test_only_a_page_loads_jinja_and_matplotlib(tmp_path):
+    program = """
+import sys
+import vscopf_helpers as vh
+
+found = vh.assess("case9")
+found._repr_html_()
+for name in ("tables.csv", "report.html"):
+    found.write(f"{sys.argv[1]}/{name}")
+    print("jinja2" in sys.modules, "matplotlib" in sys.modules)
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", program, tmp_path], text=True)
+    assert loaded.splitlines() == ["False False", "True True"]
 
 
 def test_a_dispatchs_report_and_tables_cover_its_study(tmp_path):

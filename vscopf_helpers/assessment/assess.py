@@ -1,41 +1,58 @@
 """The question put to an operating point: how far is it from collapse?"""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
 
 from .. import progress
 from ..errors import NotSolvedError
 from ..formats.lists.argument import parse_outages
 from ..formats.loading import load_case
+from ..grid.case import Case
 from ..grid.network import Network
-from ..stability.continuation import MAX_STEP
+from ..grid.outage import Outage
+from ..stability.continuation import MAX_STEP, Curve
 from ..stability.directions import Direction
-from ..stability.power_flow import SAME_STATE, power_flow
+from ..stability.power_flow import SAME_STATE, PowerFlow, power_flow
 from ..stability.scenarios import as_solved
 from ..stability.study import Study, Weights
+from ..statuses import STUCK, AssessmentStatus
+from . import curves
 from .assessment import Assessment
-from .contingencies import ContingencyAnalysis, margins_after, outage_table
+from .contingencies import ContingencyAnalysis, margins_after
 from .operating_point import Dispatch
-from .reactive_margins import chosen_buses, reactive_table, weakest_buses
-from .trace import Trace
+from .outage_table import outage_table
+from .reactive_margins import BusChoice, chosen_buses, reactive_table, weakest_buses
 from .verdict import Requirement
+
+# A pandapower net and a PYPOWER dict are both mappings.
+Subject = Dispatch | Case | str | PathLike[str] | Mapping[str, object]
+# ("branch", row) or ("generator", row). A bare row is a branch.
+Element = tuple[str, int] | int
+OutageChoice = (
+    bool | str | PathLike[str] | Iterable[Element | Outage] | Mapping[str, Iterable[Element]] | None
+)
 
 RELAXED = "a relaxed solution is no power flow solution, so it has no loading margin"
 
 
 def assess(
-    subject: Any,
+    subject: Subject,
     *,
     q_limits: bool = False,
-    outages: Any = False,
+    outages: OutageChoice = False,
     grow_buses: Weights = None,
     grow_areas: Weights = None,
     source_buses: Weights = None,
     source_areas: Weights = None,
     p_limits: bool = False,
     share_lost: bool = False,
-    subsystems: Any = None,
-    reactive_margins: Any = None,
+    subsystems: str | Path | None = None,
+    reactive_margins: BusChoice = None,
     required_margin: float | None = None,
     required_mw: float | None = None,
     max_step: float = MAX_STEP,
@@ -44,20 +61,59 @@ def assess(
     time_limit: float | None = None,
     quiet: bool = False,
 ) -> Assessment:
-    """Assess a result of `solve`, or a case at its own set points.
+    """Find how far an operating point is from voltage collapse.
 
-    q_limits: hold each PV bus within the sum of its generators' reactive limits.
-    outages: True or "branches", "generators", "all", a CSV or .con file (with its `subsystems`), a
-        list of ("branch", row) and ("generator", row), each taken alone, or {name: such a list},
-        taken together. `jobs` or a Dask `scheduler` shares out the work.
-    grow_buses, grow_areas: let only these loads grow; a list, or a mapping to relative rates.
-    source_buses, source_areas: let only these generators supply the growth.
-    p_limits: a unit stops at pmax, and the others take up its share.
-    share_lost: the other units, not just the reference bus, make up for what an outage loses.
-    reactive_margins: the buses for which to find it, or "weakest".
-    required_margin, required_mw: what `met` and `verdict` judge against.
-    max_step: the continuation's longest step; a shorter one gives `curve` more points.
-    time_limit: in seconds, for the whole call. `quiet` hides the progress of a long one.
+    Solves the power flow, then raises the loading until the grid collapses. By default every load
+    and every generator's P grow by the same factor, and the reference bus makes up the losses.
+
+    Args:
+        subject: a result of `solve`, or a case at its own set points: a `Case`, or anything that
+            `load_case` takes.
+        q_limits: hold each PV bus within the sum of its generators' reactive limits.
+        outages: the contingencies after which to find the margin too. True or "branches" takes
+            each branch in turn, but skips those that split the grid. "generators" takes each
+            generator, and "all" each of both, skipping none. It may also be a CSV or .con file; a
+            list of ("branch", row) and ("generator", row), each taken alone; or {name: such a
+            list}, taken together. Rows count from 1.
+        grow_buses: let only the loads at these buses grow; a list, or a mapping to relative rates.
+        grow_areas: the same by area, in place of `grow_buses`.
+        source_buses: let only the generators at these buses supply the growth; a list, or a
+            mapping to relative rates.
+        source_areas: the same by area, in place of `source_buses`.
+        p_limits: a unit stops at its pmax, and the others take up its share.
+        share_lost: the other units, not just the reference bus, make up for what an outage loses.
+        subsystems: the .sub file that a .con file of `outages` refers to.
+        reactive_margins: the buses at which to find the most reactive load that can be added, or
+            "weakest" for the five with the smallest C-index.
+        required_margin: the loading that `met` and `verdict` judge against; 1.1 is 10 % more.
+        required_mw: the added load, in MW, that they judge against. If both are given, both count.
+        max_step: the continuation's longest step; a shorter one gives `curve` more points.
+        jobs: how many processes share the outages; 0 uses every core.
+        scheduler: the address of a Dask scheduler, whose workers then share the outages.
+        time_limit: in seconds, for the whole call. What was found by then is kept.
+        quiet: hide the progress of a long call.
+
+    Returns:
+        An `Assessment`. A power flow without a solution raises nothing: the `status` is then
+        "not_converged", the `message` says why, and the margins are None.
+
+    Raises:
+        InputError: the case cannot be read, or an argument is invalid or names a bus, an area or
+            an element that is not in service.
+        NotSolvedError: `subject` is a result without a dispatch.
+
+    Example:
+        >>> import vscopf_helpers as vh
+        >>> found = vh.assess("case14")
+        >>> print(found.message)
+        the grid collapses at the nose, at 4.0603 times this loading
+        >>> found = vh.assess("case14", outages=[("branch", 1), ("branch", 3)], required_margin=1.5)
+        >>> found.outages[["name", "loading_margin"]].round(2)
+               name  loading_margin
+        0  branch 1            1.34
+        1  branch 3            2.27
+        >>> found.met
+        False
     """
     required = Requirement(required_margin, required_mw)
     study = Study(
@@ -70,49 +126,132 @@ def assess(
         share_lost=share_lost,
     )
     with progress.watching("assess", time_limit, quiet):
-        dispatch = subject if isinstance(subject, Dispatch) else None
-        net = Network((dispatch.case if dispatch else load_case(subject)).copy())
-        study.check(net)
-        Direction(net, study).check()
+        net = _checked_network(subject, study)
         listed, notes = parse_outages(net, outages, subsystems)
-        buses = chosen_buses(net, reactive_margins)
-        if dispatch and dispatch.is_relaxed:
-            if listed:
-                notes.append(f"no outages were studied: {RELAXED}")
-            found = Assessment.of(net, study, "converged", RELAXED, notes, net.voltage)
-            return replace(found, required=required)
-        try:
-            progress.stage("power flow")
-            flow = power_flow(net, q_limits)
-        except NotSolvedError as error:
-            found = Assessment.of(net, study, error.status, str(error), notes)
-            return replace(found, required=required)
-
-        direction = Direction(as_solved(flow), study)
-        trace = Trace(flow, direction.growth(), study.is_proportional, q_limits, max_step)
-        notes += trace.warnings + direction.warnings()
-        if dispatch and abs(abs(flow.V) - net.buses.vm).max() > SAME_STATE:
-            notes.append("these set points have another, less strained solution: it is used")
-        analysis = ContingencyAnalysis(net, study, trace.curve)
-        tables = {}
-        if outages is not False and outages is not None:
-            margins = margins_after(analysis, listed, jobs, scheduler)
-            tables["outages"] = outage_table(analysis.net, listed, margins)
-        if buses is None:
-            buses = weakest_buses(flow)
-        if buses:
-            tables["reactive_margins"] = reactive_table(
-                flow, buses, analysis, listed, jobs=jobs, scheduler=scheduler
-            )
-        status, message = _ending(trace)
-        found = Assessment.of(net, study, status, message, notes, flow.V, trace, **tables)
-        return replace(found, required=required)
+        request = _Request(
+            net=net,
+            study=study,
+            is_dispatch=isinstance(subject, Dispatch),
+            outages=None if outages is False or outages is None else listed,
+            notes=notes,
+            reactive_buses=chosen_buses(net, reactive_margins),
+            max_step=max_step,
+            jobs=jobs,
+            scheduler=scheduler,
+        )
+        if isinstance(subject, Dispatch) and subject.is_relaxed:
+            found = _assess_relaxed(request)
+        else:
+            found = _assess_set_points(request)
+    return replace(found, required=required)
 
 
-def _ending(trace: Trace) -> tuple[str, str]:
+@dataclass(frozen=True, kw_only=True)
+class _Request:
+    """The arguments of `assess`, checked.
+
+    Attributes:
+        outages: None if none were asked for. An empty list still gets its table.
+        notes: the warnings from reading that list.
+    """
+
+    net: Network
+    study: Study
+    is_dispatch: bool
+    outages: list[Outage] | None
+    notes: list[str]
+    reactive_buses: list[int] | Literal["weakest"]
+    max_step: float
+    jobs: int
+    scheduler: str | None
+
+
+def _checked_network(subject: Subject, study: Study) -> Network:
+    """The subject's grid, if it has all that the study names."""
+    case = subject.case if isinstance(subject, Dispatch) else load_case(subject)
+    net = Network(case.copy())  # some tables are computed later, when the case may have changed
+    study.check(net)
+    Direction(net, study).check()
+    return net
+
+
+def _assess_relaxed(request: _Request) -> Assessment:
+    """Only the indices at the relaxation's own voltages: there is no curve to trace from them."""
+    notes = request.notes
+    if request.outages:
+        notes = [*notes, f"no outages were studied: {RELAXED}"]
+    net = request.net
+    return Assessment.of(
+        net, request.study, status="converged", message=RELAXED, notes=notes, V=net.voltage
+    )
+
+
+def _assess_set_points(request: _Request) -> Assessment:
+    """Solve the power flow, trace its curve, then study the outages and the reactive margins."""
+    net, study = request.net, request.study
+    progress.stage("power flow")
+    try:
+        flow = power_flow(net, study.q_limits)
+    except NotSolvedError as error:
+        return _unsolved(request, error)
+
+    direction = Direction(as_solved(flow), study)
+    curve = curves.trace(flow, direction.growth(), study.q_limits, request.max_step)
+    notes = request.notes + curves.warnings(curve) + direction.warnings()
+    if request.is_dispatch and abs(abs(flow.V) - net.buses.vm).max() > SAME_STATE:
+        notes.append("these set points have another, less strained solution: it is used")
+
+    analysis = ContingencyAnalysis(net, study, curve)
+    outages = _outage_margins(request, analysis)
+    reactive_margins = _reactive_margins(request, analysis, flow)
+    status, message = _ending(curve, study)
+    return Assessment.of(
+        net,
+        study,
+        status=status,
+        message=message,
+        notes=notes,
+        V=flow.V,
+        trace=curve,
+        outages=outages,
+        reactive_margins=reactive_margins,
+    )
+
+
+def _unsolved(request: _Request, error: NotSolvedError) -> Assessment:
+    """An assessment that only says why the power flow failed."""
+    status: AssessmentStatus = "time_limit" if error.status == "time_limit" else "not_converged"
+    return Assessment.of(
+        request.net, request.study, status=status, message=str(error), notes=request.notes
+    )
+
+
+def _outage_margins(request: _Request, analysis: ContingencyAnalysis) -> pd.DataFrame | None:
+    if request.outages is None:
+        return None
+    margins = margins_after(analysis, request.outages, request.jobs, request.scheduler)
+    return outage_table(analysis.net, request.outages, margins)
+
+
+def _reactive_margins(
+    request: _Request, analysis: ContingencyAnalysis, flow: PowerFlow
+) -> pd.DataFrame | None:
+    buses = weakest_buses(flow) if request.reactive_buses == "weakest" else request.reactive_buses
+    if not buses:
+        return None
+    outages = request.outages or []
+    return reactive_table(
+        flow, buses, analysis, outages, jobs=request.jobs, scheduler=request.scheduler
+    )
+
+
+def _ending(curve: Curve, study: Study) -> tuple[AssessmentStatus, str]:
     """The status and the message of an assessment that got as far as a curve."""
+    message = curves.describe(curve, study)
     if not progress.seconds_left():
-        rest = "; the time limit left the rest unstudied" if trace.curve.margin else ""
-        return "time_limit", trace.message + rest
-    is_stuck = trace.curve.stop in ("step_floor", "step_limit")
-    return "not_converged" if is_stuck else "converged", trace.message
+        if curve.margin is not None:
+            message += "; the time limit left the rest unstudied"
+        return "time_limit", message
+    if curve.stop in STUCK:
+        return "not_converged", message
+    return "converged", message

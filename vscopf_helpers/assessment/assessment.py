@@ -1,16 +1,330 @@
-"""What `assess` returns: its findings, which can write themselves."""
+"""What `assess` returns: how stable one operating point is."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Self, cast
 
+import numpy as np
+import pandas as pd
+
+from .. import progress
+from ..display import html
+from ..errors import NotSolvedError
 from ..files import write_atomically, write_tables
 from ..formats.writing import check_target
-from . import page
-from .findings import MEASURES, Findings
-from .verdict import Requirement
+from ..grid.network import Network
+from ..stability.c_index import CIndex
+from ..stability.continuation import Curve
+from ..stability.jacobian import load_jacobian, smallest_singular_value
+from ..stability.sensitivity import sensitivities
+from ..stability.study import Study
+from ..statuses import COLLAPSES, AssessmentStatus, ScenarioStatus, WithMargin
+from . import curves, page
+from .drawing import draw_curve
+from .nearest_collapse import STARTS, NearestCollapse, nearest_collapse
+from .operating_point import OperatingPoint
+from .reactive_margins import for_display, qv_curve
+from .verdict import INTACT, Requirement, Verdict, judge
+from .violations import limits_met
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-class Assessment(Findings):
-    """The stability of one operating point. A number is None where it could not be established."""
+@dataclass(eq=False)
+class Assessment:
+    """The stability of one operating point, as `assess` found it.
+
+    A number is None where it could not be established, and `message` says why. The tables
+    `buses`, `weak_buses`, `curve`, `events`, `limits`, `sensitivities` and
+    `generator_sensitivities` are computed on first use. They raise `NotSolvedError` if the power
+    flow or the collapse that they need was not found. `met` and `verdict` judge the required
+    margin; `plot`, `plot_qv` and `plot_network` draw; `write` saves a report or the tables.
+
+    Attributes:
+        status: "converged"; "not_converged" if the power flow or the continuation failed; or
+            "time_limit".
+        message: how the curve ended, or why there is none.
+        load_mw: the total load, before any growth.
+        warnings: what may make the numbers mean less than they seem to.
+        vm_min: the lowest voltage, in p.u., before any growth.
+        c_index_min: the smallest C-index. If it is positive, the load-bus Jacobian is nonsingular.
+        weakest_bus: the bus that has it.
+        sigma_min: the smallest singular value of the load-bus Jacobian.
+        loading_margin: the loading at which the curve ends, as a multiplier: 1.0 is none left.
+        collapse: how it ends there: "nose", "limit_induced" or, short of any collapse,
+            "source_exhausted".
+        outages: each outage's `status`, `loading_margin`, `margin_mw` and what it loses, worst
+            first; None if no outages were studied.
+        margin_mw: the load that has been added at `loading_margin`.
+        reactive_margins: the `margin_mvar` of each bus that was asked for and, with outages, its
+            least over them; None if no bus was studied.
+        required: the margin that `met` and `verdict` judge against.
+        study: which loads grow, who supplies them, and within which limits.
+        net: the grid that was assessed.
+
+    Example:
+        >>> import vscopf_helpers as vh
+        >>> found = vh.assess("case14", required_mw=500)
+        >>> found.status, found.collapse, found.met
+        ('converged', 'nose', True)
+        >>> print(f"{found.loading_margin:.2f} times the load, or {found.margin_mw:.0f} MW more")
+        4.06 times the load, or 793 MW more
+        >>> list(found.weak_buses.columns)
+        ['c_index', 'vm_pu']
+    """
+
+    status: AssessmentStatus
+    message: str
+    load_mw: float
+    warnings: list[str]
+    vm_min: float | None = None
+    c_index_min: float | None = None
+    weakest_bus: int | None = None
+    sigma_min: float | None = None
+    loading_margin: float | None = None
+    collapse: WithMargin | None = None
+    outages: pd.DataFrame | None = field(default=None, repr=False)
+    margin_mw: float | None = None
+    reactive_margins: pd.DataFrame | None = field(default=None, repr=False)
+    required: Requirement = field(default=Requirement(), kw_only=True, repr=False)
+    study: Study = field(kw_only=True, repr=False)
+    net: Network = field(kw_only=True, repr=False)
+    _point: OperatingPoint | None = field(default=None, kw_only=True, repr=False)
+    _trace: Curve | None = field(default=None, kw_only=True, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        net: Network,
+        study: Study,
+        status: AssessmentStatus,
+        message: str,
+        notes: list[str],
+        V: np.ndarray | None = None,
+        trace: Curve | None = None,
+        *,
+        outages: pd.DataFrame | None = None,
+        reactive_margins: pd.DataFrame | None = None,
+    ) -> Self:
+        """An assessment of as much as was found: the voltages `V`, their curve, the tables."""
+        # This raises if the C-index is undefined, which may be the reason why there is no `V`.
+        index = CIndex(net)
+        point = None if V is None else OperatingPoint(net, index, abs(V), np.angle(V))
+        found = cls(
+            status=status,
+            message=message,
+            load_mw=float(np.real(net.consumption(net.generation).sum())),
+            warnings=net.warnings + notes,
+            outages=outages,
+            reactive_margins=reactive_margins,
+            study=study,
+            net=net,
+            _point=point,
+            _trace=trace,
+        )
+        if V is None:
+            return found
+        found.vm_min = float(abs(V).min())
+        if index.size:
+            found.c_index_min = found.point.c_index_min
+            found.weakest_bus = found.point.weakest_bus
+            found.sigma_min = smallest_singular_value(load_jacobian(net, V))
+        else:
+            found.warnings.append("every bus has a generator: no C-index and no load-bus Jacobian")
+        if trace is not None and trace.margin is not None:
+            found.loading_margin = trace.margin
+            found.margin_mw = trace.margin_mw
+            found.collapse = cast(WithMargin, trace.stop)
+        return found
+
+    @property
+    def measures(self) -> dict[str, float | None]:
+        """The numbers of the intact grid by name, in the order in which a summary shows them."""
+        return {
+            "loading_margin": self.loading_margin,
+            "margin_mw": self.margin_mw,
+            "c_index_min": self.c_index_min,
+            "weakest_bus": self.weakest_bus,
+            "sigma_min": self.sigma_min,
+            "vm_min": self.vm_min,
+            "load_mw": self.load_mw,
+        }
+
+    # The verdict
+
+    @property
+    def met(self) -> bool | None:
+        """Whether the required margin is met; None if that is not established, or none was set."""
+        return self.judge(self.required).met
+
+    @property
+    def verdict(self) -> str:
+        """The verdict on the required margin in words, with what it rests on."""
+        return self.judge(self.required).words
+
+    def judge(self, required: Requirement) -> Verdict:
+        """The verdict on any requirement, over the intact grid and the outages."""
+        intact = {
+            "name": INTACT,
+            "status": self.stop,
+            "loading_margin": self.loading_margin,
+            "margin_mw": self.margin_mw,
+            "lost_load_mw": 0.0,
+        }
+        outages = [] if self.outages is None else self.outages.to_dict("records")
+        scenarios = pd.DataFrame([intact, *outages])
+        scenarios = scenarios.astype({"loading_margin": float, "margin_mw": float})
+        load_grows = self._trace is not None and self._trace.growth.mw > 0
+        return judge(required, scenarios, self.load_mw, load_grows)
+
+    @property
+    def collapses(self) -> bool:
+        """Whether the curve ends in a collapse. An exhausted source gives a margin, but none."""
+        return self.collapse in COLLAPSES
+
+    @property
+    def stop(self) -> ScenarioStatus | Literal["converged"]:
+        """What became of the intact grid, in the words of an outage's status.
+
+        It is "converged" only for a relaxed solution, which has voltages but no curve.
+        """
+        if self._trace is not None:
+            return self._trace.stop
+        if self.status == "not_converged":
+            return "no_solution"
+        return self.status
+
+    # The operating point
+
+    @property
+    def point(self) -> OperatingPoint:
+        """The voltages and the C-index before any growth."""
+        if self._point is None:
+            raise NotSolvedError(self.message, self.status)
+        return self._point
+
+    @cached_property
+    def buses(self) -> pd.DataFrame:
+        """The voltage of every bus in service and the C-index of every load bus."""
+        return self.net.case.for_user(self.net.spread(self.point.table()))
+
+    def c_index(self, buses: Sequence[int] | pd.Index) -> np.ndarray:
+        """The C-index of just these buses, which on a large grid is much quicker than `buses`."""
+        return self.point.c_index(buses)
+
+    @property
+    def weak_buses(self) -> pd.DataFrame:
+        """The ten load buses with the smallest C-index, weakest first."""
+        return self.point.weak_buses
+
+    # The way to the collapse
+
+    @property
+    def trace(self) -> Curve:
+        """The intact grid's curve, as the continuation gave it. `curve` is its table."""
+        if self._trace is None:
+            raise NotSolvedError(f"there is no nose curve: {self.message}")
+        return self._trace
+
+    @cached_property
+    def _smooth_trace(self) -> Curve:
+        return curves.smooth(self.trace)
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """The nose curve: each bus's voltage magnitude by loading."""
+        return curves.voltage_table(self.trace)
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """The buses that reached or left a reactive limit, in order; the base case's at 1."""
+        return curves.event_table(self.trace)
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """The MW at which each bus first falls below `vmin`, and each branch passes its rating."""
+        if self._smooth_trace.margin is None or not progress.seconds_left():
+            raise NotSolvedError("limits need a curve that was followed to its end")
+        return limits_met(self._smooth_trace)
+
+    @cached_property
+    def sensitivities(self) -> pd.DataFrame:
+        """Each bus's participation in the collapse, largest first.
+
+        With it comes the margin gained per MW and MVAr of its load, and per MVAr of capacitor.
+        """
+        by_bus, _ = self._sensitivities
+        return by_bus.sort_values("participation", ascending=False, kind="stable")
+
+    @property
+    def generator_sensitivities(self) -> pd.DataFrame:
+        """The margin gained per MW, MVAr and p.u. of each generator's set points."""
+        _, by_generator = self._sensitivities
+        return by_generator
+
+    @cached_property
+    def _sensitivities(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        if not self.collapses:
+            raise NotSolvedError(f"there is no collapse to analyse: {self.message}")
+        return sensitivities(self.net, self.trace, self.study.is_proportional)
+
+    def nearest_collapse(self, starts: int = STARTS) -> NearestCollapse:
+        """The smallest change of load, in MVA and in any direction, that is found to collapse.
+
+        The search is local: it sets out in `starts` directions, and keeps the nearest result.
+        """
+        with progress.watching(self.net.case.name):
+            return nearest_collapse(self.trace.flow, self.study.q_limits, starts)
+
+    # Showing and saving
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        bus: int | None = None,
+        label: str = "",
+        mw: bool | None = None,
+    ) -> "Axes":
+        """Draw the nose curve of one bus.
+
+        Args:
+            ax: the axes to add it to; by default, new ones.
+            bus: by default, the one whose voltage is lowest at the end.
+            label: the curve's name in the legend, before its margin.
+            mw: draw against the added MW instead of the loading. That is the default unless
+                everything grows in proportion.
+        """
+        curve = self._smooth_trace
+        if bus is None:
+            bus = curves.voltage_table(curve).iloc[-1].idxmin()
+        if mw is None:
+            mw = not self.study.is_proportional
+        return draw_curve(ax, curve, bus, label=label or "Margin", unit="MW" if mw else None)
+
+    def plot_qv(self, bus: int, ax: "Axes | None" = None, *, label: str = "") -> "Axes":
+        """Draw the voltage of `bus` as reactive load is added there."""
+        curve = curves.smooth(qv_curve(self.trace.flow, bus, self.study.q_limits))
+        return draw_curve(ax, curve, bus, label=label or f"Bus {bus}", unit="MVAr")
+
+    def plot_network(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the grid coloured by C-index; of a large grid, the weakest bus's neighbourhood."""
+        return self.point.plot_network(ax, binding=[])
+
+    def _repr_html_(self) -> str:
+        tables = {}
+        if self._point is not None:
+            tables["Weakest buses"] = self.weak_buses
+        if self.outages is not None:
+            columns = ["name", "status", "loading_margin", "margin_mw"]
+            tables["Worst outages"] = self.outages[columns]
+        if self.reactive_margins is not None:
+            tables["Reactive margins"] = for_display(self.reactive_margins)
+        message = f"{self.message}. {self.verdict}" if self.required else self.message
+        return html.card(self.net.case.name, message, self.measures, self.warnings, tables=tables)
 
     def write(
         self,
@@ -19,15 +333,47 @@ class Assessment(Findings):
         required_margin: float | None = None,
         required_mw: float | None = None,
     ) -> None:
-        """Write a report (`.html`) or the tables (`.csv`).
+        """Write a report or the tables.
 
-        The report's verdict is on the requirement given here, or else on that given to `assess`.
+        Args:
+            path: an .html file for the report; a .csv file or a folder for the tables.
+            required_margin: the loading that the report's verdict judges against.
+            required_mw: the added load that it judges against. If neither is given, the verdict is
+                on the requirement that `assess` was given.
+
+        Raises:
+            InputError: the path has another suffix, or cannot be written.
         """
         path = Path(path).expanduser()
         page.check_request(path)
         required = Requirement(required_margin, required_mw) or self.required
         check_target(self.net.case, path, overwrite_input=False)
         if path.suffix.lower() in page.PAGE_SUFFIXES:
-            return write_atomically(path, page.page(self, required))
-        summary = {key: getattr(self, key) for key in ("status", *MEASURES, "collapse")}
-        write_tables(path, {"case": self.net.case.name} | summary, page.tables(self))
+            write_atomically(path, page.page(self, required))
+            return
+        summary = {
+            "case": self.net.case.name,
+            "status": self.status,
+            **self.measures,
+            "collapse": self.collapse,
+        }
+        write_tables(path, summary, self._tables())
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """Every table that this assessment has, by name."""
+        names = []
+        if self._point is not None:
+            names += ["buses", "weak_buses"]
+        if self.outages is not None:
+            names.append("outages")
+        if self.reactive_margins is not None:
+            names.append("reactive_margins")
+        if self.loading_margin is not None:
+            names.append("curve")
+            if progress.seconds_left():  # these two trace the curve again
+                names.append("limits")
+                if self.study.q_limits:
+                    names.append("events")
+        if self.collapses:
+            names += ["sensitivities", "generator_sensitivities"]
+        return {name: getattr(self, name) for name in names}

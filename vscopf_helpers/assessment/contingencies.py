@@ -1,33 +1,34 @@
 """The loading margin after each of a list of outages."""
 
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .. import progress
 from ..errors import NotSolvedError
 from ..grid.network import Network
 from ..grid.outage import Outage
-from ..parallel import completed
 from ..stability.continuation import Curve, continuation
 from ..stability.directions import Direction
 from ..stability.power_flow import PowerFlow, power_flow
-from ..stability.scenarios import after, as_solved, cut_off, is_skipped, loss
+from ..stability.scenarios import after, as_solved, cut_off, is_skipped
 from ..stability.study import Study
-from ..statuses import ENDLESS, UNSTUDIED, ScenarioStatus
+from ..statuses import ScenarioStatus
 from .nearby import margin_near
-
-BATCHES_PER_WORKER = 16  # they even out the load, and a lost worker loses little
-Answer = TypeVar("Answer")
+from .outage_batches import each_outage
 
 
 class Margin(NamedTuple):
-    """Why a curve ended, at which loading, and the MW that one unit of loading adds."""
+    """What became of one scenario.
+
+    Attributes:
+        status: why its curve ended, or why it has none.
+        loading: its loading margin, if it has one.
+        mw: the load that one unit of loading adds. The margin in MW is (loading - 1) * mw.
+    """
 
     status: ScenarioStatus
     loading: float | None = None
@@ -36,7 +37,12 @@ class Margin(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ContingencyAnalysis:
-    """What the outages of one operating point share. `known` is its curve, if that is traced."""
+    """One operating point under one study, ready to give its margin after any outage.
+
+    Attributes:
+        given: the intact grid, at its set points.
+        known: the intact grid's curve, if the caller has traced it already.
+    """
 
     given: Network
     study: Study
@@ -60,7 +66,10 @@ class ContingencyAnalysis:
         return as_solved(self.intact.flow) if self.intact else self.given
 
     def base_case(self, outage: Outage) -> PowerFlow | None:
-        """The power flow after `outage`, before any growth; None if it has no solution."""
+        """The power flow after `outage`, before any growth; None if it has no solution.
+
+        An unstable solution counts as none, unless the intact grid's is unstable too.
+        """
         try:
             flow = power_flow(after(self.net, outage, self.study), self.study.q_limits)
         except NotSolvedError:
@@ -85,12 +94,15 @@ class ContingencyAnalysis:
         """The margin after `outage`, or that of the intact grid."""
         if outage is None:
             return _margin_of(self.intact)
-        if status := self.skip_status(outage):
-            return Margin(status)
+        skipped = self.skip_status(outage)
+        if skipped:
+            return Margin(skipped)
         if self.intact and self._only_changes_admittance(outage):
-            branches = self.net.branches.index.get_indexer(outage.branches)
-            if found := margin_near(self.intact, self.net.admittance_without(branches)):
-                return Margin(*found, mw=self.intact.growth.mw)
+            Y = self.net.admittance_without(self.net.branches.index.get_indexer(outage.branches))
+            found = margin_near(self.intact, Y)
+            if found:
+                status, loading = found
+                return Margin(status, loading, self.intact.growth.mw)
         return self.from_scratch(outage)
 
     def from_scratch(self, outage: Outage) -> Margin:
@@ -101,9 +113,11 @@ class ContingencyAnalysis:
         return _margin_of(curve)
 
     def _loses_sink(self, left: Network) -> bool:
+        """Whether the intact grid has load that grows, and what is `left` of it has none."""
         return Direction(self.net, self.study).has_sink and not Direction(left, self.study).has_sink
 
     def _only_changes_admittance(self, outage: Outage) -> bool:
+        """Whether the buses and their injections stay as they are, as `margin_near` needs."""
         net = self.net
         if outage.generators or outage.buses or outage.load_changes or outage.output_changes:
             return False
@@ -111,32 +125,15 @@ class ContingencyAnalysis:
         return not (opens_jumper or cut_off(net, outage).any())
 
 
+def why_unsolved() -> ScenarioStatus:
+    """The status of a scenario whose power flow has just failed."""
+    return "no_solution" if progress.seconds_left() else "time_limit"
+
+
 def _margin_of(curve: Curve | None) -> Margin:
     if curve is None:
-        return Margin("no_solution" if progress.seconds_left() else "time_limit")
+        return Margin(why_unsolved())
     return Margin(curve.stop, curve.margin, curve.growth.mw)
-
-
-def each_outage(
-    task: Callable[[Outage], Answer], outages: Sequence[Outage], jobs: int, scheduler: str | None
-) -> list[Answer | None]:
-    """`task` of each outage, in order; None for those that the time limit leaves out."""
-    size = 1
-    if jobs != 1 or scheduler:
-        batch_count = BATCHES_PER_WORKER * (jobs or os.cpu_count() or 1)
-        size = max(int(np.ceil(len(outages) / batch_count)), 1)
-    batches = [(task, outages[k : k + size]) for k in range(0, len(outages), size)]
-    answers: list[Answer | None] = [None] * len(outages)
-    done = 0
-    for k, batch in completed(_each, batches, jobs, scheduler):
-        answers[k * size : (k + 1) * size] = batch
-        done += len(batch)
-        progress.stage(f"{done} of {len(outages)} outages")
-    return answers
-
-
-def _each(task: Callable[[Outage], Answer], outages: Sequence[Outage]) -> list[Answer]:
-    return [task(outage) for outage in outages]
 
 
 def margins_after(
@@ -148,47 +145,4 @@ def margins_after(
     """The margin after each outage, in order."""
     _ = analysis.net  # solved once, before the workers get their copies
     found = each_outage(analysis.margin, outages, jobs, scheduler)
-    return [each or Margin("time_limit") for each in found]
-
-
-COLUMNS = {
-    "branch": "Int64",
-    "from_bus": "Int64",
-    "to_bus": "Int64",
-    "generator": "Int64",
-    "status": object,
-    "loading_margin": float,
-    "name": object,
-    "margin_mw": float,
-    "lost_load_mw": float,
-    "lost_generation_mw": float,
-}
-
-
-def outage_table(net: Network, outages: Sequence[Outage], found: Sequence[Margin]) -> pd.DataFrame:
-    """Worst first: no margin found, then by margin, then endless, then those not studied."""
-    rows = [_row(net, outage, margin) for outage, margin in zip(outages, found, strict=True)]
-    table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
-    group = np.select(
-        [table.status.isin(UNSTUDIED), table.status.isin(ENDLESS), table.loading_margin.notna()],
-        [3, 2, 1],
-    )
-    margin = table.loading_margin.fillna(0).round(6)  # equal margins keep the list's order
-    return table.iloc[np.lexsort((margin, group))]
-
-
-def _row(net: Network, outage: Outage, found: Margin) -> dict[str, object]:
-    row: dict[str, object] = {"name": outage.name, "status": found.status}
-    if found.loading is not None:
-        row["loading_margin"] = found.loading
-        row["margin_mw"] = (found.loading - 1) * found.mw
-    if not outage.unreadable:
-        row["lost_load_mw"], row["lost_generation_mw"] = loss(net, outage)
-    is_single = len(outage.branches) + len(outage.generators) == 1 and not outage.buses
-    if is_single and outage.branches:
-        row["branch"] = outage.branches[0]
-        row["from_bus"] = net.branches.from_bus[outage.branches[0]]
-        row["to_bus"] = net.branches.to_bus[outage.branches[0]]
-    elif is_single:
-        row["generator"] = outage.generators[0]
-    return row
+    return [margin or Margin("time_limit") for margin in found]

@@ -25,12 +25,8 @@ class Requirement:
     mw: float | None = None
 
     def __post_init__(self) -> None:
-        for value, least in ((self.margin, 1), (self.mw, 0)):
-            is_valid = isinstance(value, Real) and least <= float(value) < math.inf
-            if value is not None and not is_valid:
-                raise InputError(
-                    f"a required margin is a multiplier from 1 or MW from 0, not {value!r}"
-                )
+        _check_required(self.margin, least=1)
+        _check_required(self.mw, least=0)
 
     def __bool__(self) -> bool:
         return self.margin is not None or self.mw is not None
@@ -44,8 +40,15 @@ class Requirement:
         return " and ".join(parts)
 
 
+def _check_required(value: float | None, least: float) -> None:
+    if value is None:
+        return
+    if not (isinstance(value, Real) and least <= float(value) < math.inf):
+        raise InputError(f"a required margin is a multiplier from 1 or MW from 0, not {value!r}")
+
+
 class Verdict(NamedTuple):
-    """`met` is None if that is not established, or if nothing was required."""
+    """Whether a requirement is met, and why. `met` is None if it is not established, or empty."""
 
     met: bool | None
     words: str
@@ -60,41 +63,63 @@ def judge(
     """
     status = scenarios.status
     is_endless = status.isin(ENDLESS) & load_grows
+    # An open scenario is neither known to have the margin nor known to lack it.
     is_open = scenarios.loading_margin.isna() & ~is_endless & (status != "no_solution")
-    has_no_room = (status == "source_exhausted") & (scenarios.margin_mw == 0)
-    details = [
+    met, headline = _decide(required, _is_short(required, scenarios), is_open)
+    sentences = [
+        headline,
         _least_margin(scenarios, by="margin_mw" if required.margin is None else "loading_margin"),
-        _named("No power flow solution was found for", scenarios[status == "no_solution"]),
-        _named("The whole sink is lost with", scenarios[status == "sink_lost"]),
-        _named("The source has no room at all for", scenarios[has_no_room]),
-        _named("The growth never strains the grid for", scenarios[is_endless]),
-        _named("No margin was found for", scenarios[is_open & ~status.isin(UNSTUDIED)]),
-        _named("The time limit cut off", scenarios[status == "time_limit"]),
-        _named("Not studied, as unreadable:", scenarios[status == "not_studied"]),
-        _named("Not studied, as they split the grid:", scenarios[status == "islanding"]),
+        *_special_cases(scenarios, is_endless, is_open),
         _lost_load(scenarios[~status.isin(UNSTUDIED)], load_mw),
     ]
+    return Verdict(met, " ".join(sentence for sentence in sentences if sentence))
 
-    is_short = status == "no_solution"
+
+def _is_short(required: Requirement, scenarios: pd.DataFrame) -> pd.Series:
+    """Which scenarios are known to lack the margin. A margin of NaN is not less than any."""
+    is_short = scenarios.status == "no_solution"
     if required.margin is not None:
         is_short |= scenarios.loading_margin < required.margin
     if required.mw is not None:
         is_short |= scenarios.margin_mw < required.mw
+    return is_short
 
-    met = None
+
+def _decide(required: Requirement, is_short: pd.Series, is_open: pd.Series) -> Verdict:
+    """The verdict, with only its first sentence."""
     if not required:
-        headline = "No margin was required."
-    elif is_short.any():
-        met = False
-        count = f" in {is_short.sum()} of {len(scenarios)} cases" if len(scenarios) > 1 else ""
-        headline = f"The required margin, {required}, is NOT met{count}."
-    elif is_open.any():
-        count = f" in {is_open.sum()} of {len(scenarios)} cases" if len(scenarios) > 1 else ""
-        headline = f"The required margin, {required}, is not established{count}."
-    else:
-        met = True
-        headline = f"The required margin, {required}, is met."
-    return Verdict(met, " ".join(filter(None, [headline, *details])))
+        return Verdict(None, "No margin was required.")
+    subject = f"The required margin, {required},"
+    if is_short.any():
+        return Verdict(False, f"{subject} is NOT met{_in_how_many(is_short)}.")
+    if is_open.any():
+        return Verdict(None, f"{subject} is not established{_in_how_many(is_open)}.")
+    return Verdict(True, f"{subject} is met.")
+
+
+def _in_how_many(applies: pd.Series) -> str:
+    return f" in {applies.sum()} of {len(applies)} cases" if len(applies) > 1 else ""
+
+
+def _special_cases(scenarios: pd.DataFrame, is_endless: pd.Series, is_open: pd.Series) -> list[str]:
+    """A sentence for each kind of scenario without an ordinary margin, which names them."""
+    status = scenarios.status
+    has_no_room = (status == "source_exhausted") & (scenarios.margin_mw == 0)
+    kinds = {
+        "No power flow solution was found for": status == "no_solution",
+        "The whole sink is lost with": status == "sink_lost",
+        "The source has no room at all for": has_no_room,
+        "The growth never strains the grid for": is_endless,
+        "No margin was found for": is_open & ~status.isin(UNSTUDIED),
+        "The time limit cut off": status == "time_limit",
+        "Not studied, as unreadable:": status == "not_studied",
+        "Not studied, as they split the grid:": status == "islanding",
+    }
+    return [
+        f"{opening} {listing(scenarios['name'][applies])}."
+        for opening, applies in kinds.items()
+        if applies.any()
+    ]
 
 
 def _least_margin(scenarios: pd.DataFrame, by: str) -> str:
@@ -104,10 +129,6 @@ def _least_margin(scenarios: pd.DataFrame, by: str) -> str:
     least = known.loc[known[by].idxmin()]
     size = f"{least.margin_mw:,.1f} MW (a loading of {least.loading_margin:.4f})"
     return f"The least margin found is {size}, for {least['name']}."
-
-
-def _named(opening: str, scenarios: pd.DataFrame) -> str:
-    return f"{opening} {listing(scenarios['name'])}." if len(scenarios) else ""
 
 
 def _lost_load(scenarios: pd.DataFrame, load_mw: float) -> str:

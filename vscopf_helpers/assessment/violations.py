@@ -1,5 +1,8 @@
 """Where along a curve each voltage first leaves its lower limit, and each flow its rating."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -7,30 +10,55 @@ from ..grid.network import Network
 from ..stability.continuation import Curve
 from ..stability.flow_equations import phasors
 
-SAMPLES = 8  # within each step
+SAMPLES = 8  # within each step, so that a straight line between two of them is close enough
 TOLERANCE = 1e-6  # an OPF leaves voltages and flows right on their limits
 
 
-def limits_met(net: Network, curve: Curve) -> pd.DataFrame:
-    """In the order in which they are met; at 0 MW, those that are broken from the start."""
+def limits_met(curve: Curve) -> pd.DataFrame:
+    """The limits in the order in which they are met; at 0 MW, those broken from the start."""
+    net = curve.flow.net
     kinds = ["low_voltage"] * len(net.members) + ["overload"] * len(net.branches)
-    elements, at = np.r_[net.members.index, net.branches.index], net.position(net.members.index)
-
-    def excess(z: np.ndarray) -> np.ndarray:
-        V = phasors(z[:-1])
-        flows = np.maximum(*abs(np.array(net.flows(V)))) / net.rating - 1
-        return np.r_[net.members.vmin.to_numpy() - abs(V)[at], flows] - TOLERANCE
-
-    loading, before = 1.0, excess(curve.points[0].z)
-    met = np.where(before > 0, 1.0, np.nan)
-    for a, b in zip(curve.points, curve.points[1:], strict=False):
-        # A parabola that leaves one point along its tangent and reaches the next.
-        along = a.tangent * (a.tangent @ (b.z - a.z)) / (a.tangent @ a.tangent)
-        for s in np.arange(1, SAMPLES + 1) / SAMPLES:
-            z = a.z + s * along + s**2 * (b.z - a.z - along)
-            new = np.isnan(met) & ((after := excess(z)) > 0)
-            met[new] = loading + (z[-1] - loading) * before[new] / (before - after)[new]
-            loading, before = z[-1], after
-    mw = (met - 1) * curve.growth.mw
+    elements = np.concatenate([net.members.index, net.branches.index])
+    mw = (_first_violations(curve) - 1) * curve.growth.mw
     table = pd.DataFrame({"kind": kinds, "element": elements, "margin_mw": mw}).dropna()
     return table.sort_values("margin_mw", kind="stable", ignore_index=True)
+
+
+def _first_violations(curve: Curve) -> np.ndarray:
+    """The loading at which each bus, then each branch, first breaks its limit; NaN if never."""
+    net = curve.flow.net
+    last_loading = 1.0
+    last_excess = _excess(net, curve.points[0].V)
+    first = np.where(last_excess > 0, 1.0, np.nan)
+    for loading, V in _samples(curve):
+        excess = _excess(net, V)
+        new = np.isnan(first) & (excess > 0)
+        # Where the straight line between the two samples passes zero.
+        part = last_excess[new] / (last_excess[new] - excess[new])
+        first[new] = last_loading + part * (loading - last_loading)
+        last_loading = loading
+        last_excess = excess
+    return first
+
+
+def _excess(net: Network, V: np.ndarray) -> np.ndarray:
+    """How far each bus is below its `vmin`, then each branch above its rating; negative if not."""
+    vm = abs(V)[net.position(net.members.index)]
+    undervoltage = net.members.vmin.to_numpy() - vm
+    at_from, at_to = net.flows(V)
+    overload = np.maximum(abs(at_from), abs(at_to)) / net.rating - 1
+    return np.concatenate([undervoltage, overload]) - TOLERANCE
+
+
+def _samples(curve: Curve) -> Iterator[tuple[float, np.ndarray]]:
+    """The loading and the voltages at `SAMPLES` places within each step, the last at its end.
+
+    They lie on the parabola that leaves one point along its tangent and reaches the next.
+    """
+    for start, end in pairwise(curve.points):
+        chord = end.z - start.z
+        tangent = start.tangent
+        along = tangent * (tangent @ chord) / (tangent @ tangent)
+        for part in np.arange(1, SAMPLES + 1) / SAMPLES:
+            z = start.z + part * along + part**2 * (chord - along)
+            yield z[-1], phasors(z[:-1])

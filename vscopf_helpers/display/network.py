@@ -1,6 +1,6 @@
 """A grid drawn as a graph, with its load buses coloured by C-index."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
 import networkx as nx
@@ -12,64 +12,98 @@ from matplotlib.collections import LineCollection
 from .style import GREY, RED
 
 MOST_BUSES = 500  # a larger grid is drawn only around its weakest bus
-NEIGHBOURHOOD = 120
+NEIGHBOURHOOD = 120  # so many buses are then drawn
+CROWDED = 100  # from so many buses on, the dots are smaller
+ISLAND_SPACING = 2.2  # the layout of one island is 2 wide
+
 Edges = Sequence[tuple[int, int]]
+Places = Mapping[int, tuple[float, float]]  # x and y by bus
 
 
 def neighbourhood(edges: Edges, centre: int) -> list[int]:
     """The buses fewest branches away from `centre`."""
-    graph = nx.Graph(edges)
-    graph.add_node(centre)
-    return list(nx.single_source_shortest_path_length(graph, centre))[:NEIGHBOURHOOD]
+    nearest_first = nx.single_source_shortest_path_length(_graph([centre], edges), centre)
+    return list(nearest_first)[:NEIGHBOURHOOD]
 
 
 def draw(
     ax: Axes,
     c_index: pd.Series,
     edges: Edges,
-    marked: dict[str, list[int]],
-    coordinates: dict[int, tuple[float, float]],
+    *,
+    marked: Mapping[str, list[int]],
+    coordinates: Places,
     scale: tuple[float, float] | None = None,
 ) -> None:
-    """The buses of `c_index`, which is NaN at generators; `marked` ones get a ring and a number."""
+    """Draw some buses, and the edges between them.
+
+    Args:
+        c_index: by bus, for the buses to draw. It is NaN at a generator.
+        marked: the buses that get a ring and their number, by the ring's name in the legend.
+        coordinates: of the buses that have them.
+        scale: the C-indices at the two ends of the colour bar.
+    """
     buses = c_index.index
-    edges = tuple((a, b) for a, b in edges if a != b and a in buses and b in buses)
-    known = {bus: coordinates[bus] for bus in buses if bus in coordinates}
-    by_map = len(set(known.values())) > len(buses) / 2
-    place = _filled_in(known, buses, edges) if by_map else _by_connections(tuple(buses), edges)
-    (x, y), loads = np.array([place[bus] for bus in buses]).T, c_index.notna().to_numpy()
-    lines = [np.array([place[a], place[b]]) for a, b in edges]
+    edges = [(start, end) for start, end in edges if start != end]
+    edges = [(start, end) for start, end in edges if start in buses and end in buses]
+    places = _places(buses, edges, coordinates)
+    lines = [np.array([places[start], places[end]]) for start, end in edges]
     ax.add_collection(LineCollection(lines, colors="0.7", linewidths=0.6, zorder=0))
-    size = 30 if len(buses) < 100 else 14
-    dots = ax.scatter(x[loads], y[loads], s=size, c=c_index[loads], clim=scale)
-    ax.scatter(x[~loads], y[~loads], s=size / 2, c=GREY, marker="s", label="Generator")
+
+    x, y = np.array([places[bus] for bus in buses]).T
+    is_load = c_index.notna().to_numpy()
+    size = 30 if len(buses) < CROWDED else 14
+    dots = ax.scatter(x[is_load], y[is_load], s=size, c=c_index[is_load], clim=scale)
+    ax.scatter(x[~is_load], y[~is_load], s=size / 2, c=GREY, marker="s", label="Generator")
     for label, chosen in marked.items():
-        if chosen := [bus for bus in chosen if bus in place]:
-            rings = np.array([place[bus] for bus in chosen])
-            ax.scatter(rings[:, 0], rings[:, 1], s=4 * size, c="none", edgecolors=RED, label=label)
-        for bus in chosen:
-            backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
-            ax.annotate(
-                str(bus), place[bus], (6, 5), textcoords="offset points", color=RED, bbox=backing
-            )
+        visible = {bus: places[bus] for bus in chosen if bus in places}
+        if visible:
+            _mark(ax, visible, label, size=4 * size)
     ax.axis("off")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2)
     ax.figure.colorbar(dots, ax=ax, label="C-index (p.u.)", fraction=0.08, pad=0.02)
 
 
-@lru_cache(maxsize=8)
-def _by_connections(buses: tuple[int, ...], edges: Edges) -> dict:
-    graph = nx.Graph(edges)
-    graph.add_nodes_from(buses)
-    place: dict = {}
-    for k, island in enumerate(nx.connected_components(graph)):
-        place |= nx.kamada_kawai_layout(graph.subgraph(island), center=(2.2 * k, 0))
-    return place
+def _mark(ax: Axes, places: Places, label: str, size: float) -> None:
+    """Put a ring around each of these buses, and its number beside it."""
+    x, y = np.array(list(places.values())).T
+    ax.scatter(x, y, s=size, c="none", edgecolors=RED, label=label)
+    backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
+    for bus, place in places.items():
+        ax.annotate(str(bus), place, (6, 5), textcoords="offset points", color=RED, bbox=backing)
 
 
-def _filled_in(known: dict, buses: pd.Index, edges: Edges) -> dict:
-    """A bus without coordinates, such as a star point, lies at the nearest that has them."""
+def _places(buses: pd.Index, edges: Edges, coordinates: Places) -> Places:
+    """By the coordinates if they tell most of the buses apart, and otherwise by the edges."""
+    known = {bus: coordinates[bus] for bus in buses if bus in coordinates}
+    if len(set(known.values())) > len(buses) / 2:
+        return _filled_in(known, buses, edges)
+    return _by_connections(tuple(buses), tuple(edges))
+
+
+@lru_cache(maxsize=8)  # the layout is slow, and the explorer draws the same grid again and again
+def _by_connections(buses: tuple[int, ...], edges: Edges) -> Places:
+    """Connected buses lie close together, and the islands side by side."""
+    graph = _graph(buses, edges)
+    places = {}
+    for number, island in enumerate(nx.connected_components(graph)):
+        centre = (ISLAND_SPACING * number, 0)
+        places.update(nx.kamada_kawai_layout(graph.subgraph(island), center=centre))
+    return places
+
+
+def _filled_in(known: Places, buses: pd.Index, edges: Edges) -> Places:
+    """A bus without coordinates, such as a star point, lies at the nearest that has them.
+
+    If its whole island has none, it lies in the middle of the picture.
+    """
+    from_nearest = nx.multi_source_dijkstra_path(_graph(buses, edges), set(known))
+    middle = tuple(np.array(list(known.values())).mean(axis=0))
+    places = {bus: known[path[0]] for bus, path in from_nearest.items()}
+    return {bus: places.get(bus, middle) for bus in buses}
+
+
+def _graph(buses: Iterable[int], edges: Edges) -> nx.Graph:
     graph = nx.Graph(edges)
-    graph.add_nodes_from(buses)
-    paths, middle = nx.multi_source_dijkstra_path(graph, set(known)), np.mean([*known.values()], 0)
-    return {bus: known[paths[bus][0]] if bus in paths else middle for bus in buses}
+    graph.add_nodes_from(buses)  # also those without an edge
+    return graph

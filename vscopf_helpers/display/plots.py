@@ -1,16 +1,22 @@
 """The pictures that results draw of themselves. Drawing again on the same axes adds a series."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 
 import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
-from .style import STYLE
+from .style import STYLE, rendered
 
 LINE_STYLES = ("-", "--", "-.", ":")
-MARKERS = "os^v"
+MARKERS = ("o", "s", "^", "v")
+LONGEST_LEVEL_NUMBER = 999  # longer bus numbers stand upright, or they would overlap
+# A picture of the report, which takes half the width of a page.
+PNG_SIZE = (4, 3)  # inches
+PNG_DPI = 200
 
 
 @contextmanager
@@ -26,39 +32,60 @@ def canvas(ax: Axes | None, title: str, size: tuple[float, float] = (4.2, 2.6)) 
 def _new_axes(size: tuple[float, float]) -> Iterator[Axes]:
     from matplotlib import pyplot
 
-    # The first figure starts the backend, whose settings the end of the style would undo.
+    # The first figure starts the backend, which changes `rcParams`. It is made outside the
+    # context, because leaving that would undo those changes.
     figure = pyplot.figure(figsize=size, dpi=STYLE["figure.dpi"], layout="constrained")
     with mpl.rc_context(STYLE):
         yield figure.subplots()
 
 
-def legend(ax: Axes, **options: object) -> None:
-    for label in ax.legend(**options).get_texts():
-        label.set_parse_math(False)
+def as_png(draw: Callable[[Axes], object]) -> bytes:
+    """What `draw` draws on new axes, as a PNG file. A notebook does not show it."""
+    with mpl.rc_context(STYLE):
+        figure = Figure(figsize=PNG_SIZE, layout="constrained")
+        draw(figure.subplots())
+        return rendered(figure, "png", PNG_DPI)
 
 
-def nose_curve(ax: Axes, voltage: pd.Series, label: str, collapses: bool) -> None:
-    """One bus's voltage against the series' index, with a dot at the collapse."""
-    k = len(ax.lines) % len(LINE_STYLES)
-    marker: dict = {
-        "marker": MARKERS[k] if collapses else "",
-        "markevery": [-1],
-        "markersize": 3.5 + k,
-        "fillstyle": "none",
-    }
-    ax.plot(voltage.index, voltage.to_numpy(), linestyle=LINE_STYLES[k], label=label, **marker)
+def nose_curve(ax: Axes, voltage: pd.Series, label: str, mark_end: bool) -> None:
+    """One bus's voltage against the series' index. The series is named after the bus."""
+    series = len(ax.lines) % len(LINE_STYLES)
+    ax.plot(
+        voltage.index,
+        voltage.to_numpy(),
+        label=label,
+        linestyle=LINE_STYLES[series],
+        marker=MARKERS[series] if mark_end else "",
+        markevery=[-1],
+        markersize=_marker_size(series),
+        fillstyle="none",
+    )
     ax.set(xlabel=voltage.index.name, ylabel=f"Voltage at bus {voltage.name} (p.u.)")
-    legend(ax, loc="lower left")
+    _keep_literal(ax.legend(loc="lower left"))
 
 
 def profile(ax: Axes, c_index: pd.Series, label: str, threshold: pd.Series | float | None) -> None:
     """The C-index of some buses, against one threshold or against each one's own."""
-    k, buses = len(ax.lines) % len(MARKERS), c_index.index
-    ax.plot(c_index.to_numpy(), MARKERS[k], fillstyle="none", markersize=3.5 + k, label=label)
+    series = len(ax.lines) % len(MARKERS)
+    buses = c_index.index
+    size = _marker_size(series)
+    ax.plot(c_index.to_numpy(), MARKERS[series], fillstyle="none", markersize=size, label=label)
     if isinstance(threshold, pd.Series):
         ax.plot(threshold[buses].to_numpy(), "k_", markersize=9, label="Threshold")
     elif threshold is not None:
         ax.axhline(threshold, color="black", linewidth=0.6, label=f"Threshold {threshold:g}")
-    ax.set_xticks(range(len(buses)), buses, rotation=90 if buses.max() > 999 else 0)
+    rotation = 90 if buses.max() > LONGEST_LEVEL_NUMBER else 0
+    ax.set_xticks(range(len(buses)), buses, rotation=rotation)
     ax.set(xlabel="Load bus, weakest first", ylabel="C-index (p.u.)")
-    legend(ax)
+    _keep_literal(ax.legend())
+
+
+def _marker_size(series: int) -> float:
+    """Each series has larger markers than the last, so that equal values all stay visible."""
+    return 3.5 + series
+
+
+def _keep_literal(legend: Legend) -> None:
+    """Labels may hold a user's names, in which dollar signs are no formula."""
+    for label in legend.get_texts():
+        label.set_parse_math(False)

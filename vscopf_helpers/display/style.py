@@ -10,16 +10,16 @@ from matplotlib.figure import Figure
 
 from ..files import write_atomically
 
-COLUMN, PAGE = 3.5, 7.16  # inches
+# The widths of a column and of a page, in inches.
+COLUMN = 3.5
+PAGE = 7.16
 # Okabe and Ito's palette.
-BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
 GREY = "#666666"
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=[BLUE, RED, GREEN, ORANGE, PURPLE, SKY]),
@@ -38,17 +38,17 @@ STYLE: dict[Any, Any] = {
     "image.cmap": "viridis",
     "figure.dpi": 150,
     "savefig.dpi": 300,
-    "pdf.fonttype": 42,
+    "pdf.fonttype": 42,  # TrueType, as publishers refuse the default Type 3
 }
 
 
 def new_figure(
     rows: int = 1, columns: int = 1, width: float = COLUMN, height: float = 2.3, **options: Any
 ) -> tuple[Figure, Any]:
-    """A figure and its axes. Pyplot does not know it, so it shows only where it is displayed.
+    """A figure and its axes, as `pyplot.subplots` gives them, but shown only if displayed.
 
-    What is drawn on it later takes its style from `rcParams`, so this switches them to the house
-    style. Within `matplotlib.rc_context()`, as in the package's own pictures, that does not last.
+    This also sets `rcParams` to the house style, since what is drawn later takes its style from
+    there. Call it within `matplotlib.rc_context()` to get the old settings back afterwards.
     """
     mpl.rcParams.update(STYLE)
     figure = Figure(figsize=(width, height), layout="constrained")
@@ -65,5 +65,6 @@ def rendered(figure: Figure, kind: str, dpi: int = 300) -> bytes:
 
 
 def save_figure(figure: Figure, stem: Path) -> None:
+    """Write the figure as `stem`.pdf and `stem`.png."""
     for kind in ("pdf", "png"):
         write_atomically(stem.with_name(f"{stem.name}.{kind}"), rendered(figure, kind))
