@@ -1,4 +1,4 @@
-"""What the AC and SOCP models share: the problem that they are given and the answer they return."""
+"""What the AC and convex models share: the problem they are given and the answer they return."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -7,27 +7,38 @@ from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import spsolve
 
 from ..errors import InputError
 from ..grid.case import ISOLATED, REFERENCE, Case, of_kind
 from ..grid.costs import Cost, read_costs
 from ..grid.network import Network
 from ..stability.c_index import CIndex
-from ..stability.power_flow import dc_angles
 from ..statuses import SolveStatus
+from .guess import Guess, balanced_guess, stored_guess
 
 LINE_LIMITS = ("apparent", "real", "current")
 MODELS = ("ac", "socp", "sdp")
-MAX_SDP_BUSES = 1500
+MAX_SDP_BUSES = 1500  # a larger SDP does not finish in minutes
+# Dense and sparse rows compute all of A, which grows with the square of the load buses.
 MAX_LOAD_BUSES = {"exact": np.inf, "dense": 3000, "sparse": 5000}
 USUAL_BASE_MVA = 100.0  # which solvers' tolerances suit
 LIGHT_DROP = 1e-3  # p.u. across a typical branch; a grid with less load than that is near idle
+PRICE_STEP = 1e-4  # p.u. of P, over which a marginal cost is measured
+IDLE_OUTPUT = 1e-6  # p.u.; it keeps the weights of an average from all being zero
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A network with the options that shape its OPF. `extend` edits each model once it is built."""
+    """A network with the options that shape its OPF, and what every model derives from them.
+
+    Attributes:
+        line_limits: which of `LINE_LIMITS` the branches' ratings apply to.
+        solver: the name of a solver to use in place of the default.
+        extend: a function that edits each model once it is built.
+        model: one of `MODELS`.
+        rows: "exact", "dense" or "sparse": how the model gets the stability constraint.
+        gamma: the share of each row of A that sparse rows keep.
+    """
 
     net: Network
     line_limits: tuple[str, ...] = ()
@@ -38,6 +49,13 @@ class Problem:
     gamma: float | None = None
 
     def __post_init__(self) -> None:
+        self._check_model()
+        self._check_rows()
+        for kind in self.line_limits:
+            if kind not in LINE_LIMITS:
+                raise InputError(f"line limits are {', '.join(LINE_LIMITS)}; not {kind!r}")
+
+    def _check_model(self) -> None:
         if self.model not in MODELS:
             raise InputError(f"model must be one of {', '.join(MODELS)}; not {self.model!r}")
         if self.model == "sdp" and self.net.size > MAX_SDP_BUSES:
@@ -45,19 +63,20 @@ class Problem:
                 f"{self.net.case.label} has {self.net.size:,} buses, and the SDP is limited to "
                 f"{MAX_SDP_BUSES:,}; the SOCP (model 'socp') gives a bound at any size"
             )
+
+    def _check_rows(self) -> None:
         if self.rows not in MAX_LOAD_BUSES:
             raise InputError(f"rows must be exact, dense or sparse, not {self.rows!r}")
         if not 0 <= (self.gamma or 0) <= 1:
             raise InputError(f"gamma must lie between 0 and 1, not {self.gamma}")
-        limit = MAX_LOAD_BUSES["dense" if (self.rows, self.gamma) == ("sparse", 1) else self.rows]
-        if (size := len(self.net.load_buses)) > limit:
+        keeps_all = self.rows == "sparse" and self.gamma == 1
+        limit = MAX_LOAD_BUSES["dense" if keeps_all else self.rows]
+        size = len(self.net.load_buses)
+        if size > limit:
             raise InputError(
                 f"{self.net.case.label} has {size} load buses, and {self.rows} rows are limited to "
                 f"{limit}; exact rows give the dense model's answer at any size"
             )
-        for kind in self.line_limits:
-            if kind not in LINE_LIMITS:
-                raise InputError(f"line limits are {', '.join(LINE_LIMITS)}; not {kind!r}")
 
     @cached_property
     def ac(self) -> "Problem":
@@ -66,11 +85,16 @@ class Problem:
 
     @cached_property
     def costs(self) -> dict[str, Cost]:
+        """The units' costs of "p" and of "q"."""
         return read_costs(self.net)
 
     @cached_property
     def index(self) -> CIndex:
-        """Where load is `flexible`, A holds |Z_ij| alone: the models supply |S_j| / |V_j|."""
+        """The C-index, with A_ij = |Z_ij S_j|.
+
+        Where the load is `flexible`, S_j is a variable. A then holds |Z_ij| alone, and the models
+        multiply it by |S_j|.
+        """
         index = CIndex(self.net)
         return index.with_load(np.where(self.flexible, 1, index.load))
 
@@ -79,15 +103,16 @@ class Problem:
         """Which of the load buses have a dispatchable load."""
         return np.isin(self.net.load_buses, self.net.generator_bus)
 
-    def index_at(self, solution: "Solution") -> CIndex:
+    def index_at(self, solution: "Start") -> CIndex:
         """The C-index at the loads that `solution` serves."""
         net = self.net
         return self.index.with_load(abs(net.scheduled(solution.generation)[net.load_buses]))
 
     def cost(self, generation: np.ndarray) -> float:
-        return float(
-            self.costs["p"](generation.real).sum() + self.costs["q"](generation.imag).sum()
-        )
+        """sum_i f_i(P_Gi) in $/h, the objective (8a), plus any cost of Q."""
+        p_cost = self.costs["p"](generation.real).sum()
+        q_cost = self.costs["q"](generation.imag).sum()
+        return float(p_cost + q_cost)
 
     @cached_property
     def demand(self) -> float:
@@ -96,9 +121,11 @@ class Problem:
 
     @cached_property
     def _most_load(self) -> float:
+        """The fixed loads, and the dispatchable ones at their largest."""
         net = self.net
-        flexible = -net.limits("p")[0][net.is_load]
-        return float(abs(net.load).sum() + flexible[np.isfinite(flexible)].sum())
+        pmin, _ = net.limits("p")
+        dispatchable = -pmin[net.is_load]
+        return float(abs(net.load).sum() + dispatchable[np.isfinite(dispatchable)].sum())
 
     @cached_property
     def power_scale(self) -> float:
@@ -109,61 +136,63 @@ class Problem:
         net = self.net
         impedances = abs(net.impedance[~net.jumpers])
         light_flow = LIGHT_DROP / float(np.median(impedances)) if impedances.size else 0.0
-        return min(max(self._most_load, light_flow) or np.inf, USUAL_BASE_MVA / net.base)
+        size = max(self._most_load, light_flow)
+        usual = USUAL_BASE_MVA / net.base
+        return min(size, usual) if size else usual
 
     @cached_property
     def price(self) -> float:
         """A typical marginal cost. Objectives are divided by it, so their gradients are near 1."""
-        p, cost = self.start.generation.real, self.costs["p"]
-        marginal = abs(cost(p + 1e-4) - cost(p)) / 1e-4
-        return float(np.average(marginal, weights=abs(p) + 1e-6)) or 1.0
+        p = self.start.generation.real
+        cost = self.costs["p"]
+        marginal = abs(cost(p + PRICE_STEP) - cost(p)) / PRICE_STEP
+        return float(np.average(marginal, weights=abs(p) + IDLE_OUTPUT)) or 1.0
 
     @cached_property
     def power_factors(self) -> dict[int, float]:
-        """Q / P of each dispatchable load, which its limits set, as in MATPOWER."""
-        units, ratios = self.net.generators, {}
+        """Q / P of each dispatchable load, by its position among the units.
+
+        As in MATPOWER, one limit on Q is 0, and the other is the load's Q at pmin. Any other
+        limits state no power factor, so Q is free within them.
+        """
+        units = self.net.generators
+        ratios = {}
         for g in np.flatnonzero(self.net.is_load & ~of_kind(units, "load")):
             unit = units.iloc[g]
-            if unit.qmin != 0 and unit.qmax != 0 or np.isinf(unit.qmin + unit.qmax):
-                continue  # its limits state no power factor, so Q is free within them
-            ratios[int(g)] = float((unit.qmin + unit.qmax) / unit.pmin)
+            q_at_pmin = unit.qmin + unit.qmax
+            if (unit.qmin == 0 or unit.qmax == 0) and not np.isinf(q_at_pmin):
+                ratios[int(g)] = float(q_at_pmin / unit.pmin)
         return ratios
 
     @cached_property
-    def start(self) -> "Solution":
+    def start(self) -> Guess:
         """A balanced guess. Interior-point solvers do far better from it than from the file's."""
-        net, large = self.net, self.demand
-        low, high = (np.clip(limit, -large, large) for limit in net.limits("p"))
-        share = (1.02 * net.load.real.sum() - low.sum()) / max((high - low).sum(), 1e-9)
-        p = np.clip(low + np.clip(share, 0, 1) * (high - low), *net.limits("p"))
-        q = np.clip(np.clip(net.limits("q"), -1, 1).mean(axis=0), *net.limits("q"))
-        va = dc_angles(net, net.scheduled(p).real)
-        return Solution("not_converged", _smooth_magnitudes(net), va, p + 1j * q)
+        return balanced_guess(self.net, largest_output=self.demand)
 
     @cached_property
-    def starts(self) -> list["Solution"]:
-        """That guess and the file's state, if it stores one; the better balanced first."""
-        net = self.net
-        stored = Solution(
-            "not_converged",
-            abs(net.voltage),
-            np.radians(net.buses.va.to_numpy(float)),
-            net.generation,
-        )
-        starts = [self.start, stored] if np.ptp(stored.va) else [self.start]
-        return sorted(
-            starts,
-            key=lambda s: abs(net.scheduled(s.generation) - net.injection(s.V))[net.pq].sum(),
-        )
+    def starts(self) -> list[Guess]:
+        """`start` and the file's state, unless that is flat; the better balanced first."""
+        guesses = [self.start]
+        stored = stored_guess(self.net)
+        if np.ptp(stored.va):
+            guesses.append(stored)
+        return sorted(guesses, key=lambda guess: guess.mismatch(self.net))
 
 
 @dataclass(frozen=True)
 class Solution:
     """A solver's answer in per unit and radians; its numbers count only if it is "optimal".
 
-    `surplus` is what was added to every threshold, when that was being maximised. `prices` are the
-    marginal costs of P + jQ at each bus, and `row_prices` those of each stability row's threshold.
-    The SDP gives a `bound` on the cost or the surplus, `certified` if no variable is unbounded.
+    Attributes:
+        vm, va, generation: the buses' voltages, and the units' P + jQ.
+        surplus: what was added to every threshold or margin, when that was being maximised.
+        prices: the marginal cost of P + jQ at each bus.
+        row_prices: the marginal cost of the threshold, for each stability row in the model.
+        flows: a relaxation's power into each branch, at its from end and at its to end.
+        note: why the solve failed, or a reservation about its optimum.
+        bound: the SDP's bound on the cost or the surplus.
+        certified: whether `bound` is proven, which needs bounds on every variable.
+        rank_one: whether the SDP's answer is an AC solution too.
     """
 
     status: SolveStatus
@@ -181,36 +210,34 @@ class Solution:
 
     @property
     def V(self) -> np.ndarray:
+        """The complex voltages."""
         return self.vm * np.exp(1j * self.va)
 
     def as_case(self, net: Network) -> Case:
         """The case of `net`, with this dispatch as its set points and voltages."""
-        case, power, live = net.case.copy(), self.generation * net.base, net.members.index
-        case.buses.loc[live, ["vm", "va"]] = np.c_[self.vm, np.degrees(self.va)][net.position(live)]
+        case = net.case.copy()
+        live = net.members.index
+        voltages = np.c_[self.vm, np.degrees(self.va)]
+        case.buses.loc[live, ["vm", "va"]] = voltages[net.position(live)]
         case.buses.loc[case.buses.index.difference(live), "type"] = ISOLATED
         case.buses.loc[net.buses.index[net.reference], "type"] = REFERENCE
+        power = self.generation * net.base
         set_points = np.c_[power.real, power.imag, self.vm[net.generator_bus]]
         case.generators.loc[net.generators.index, ["pg", "qg", "vg"]] = set_points
         return case
 
 
+Start = Guess | Solution  # what a solver can start from
+
+
 class Model(Protocol):
-    """What row generation needs of a model."""
+    """An OPF that takes stability rows. `rows` are those it has, numbered like the load buses."""
 
     problem: Problem
     rows: list[int]
 
     def add_stability_rows(self, rows: np.ndarray, A: sp.csr_array, threshold: np.ndarray) -> None:
-        """|V_i| - sum_j A_ij / |V_j| >= threshold_i + surplus, for i in `rows`."""
+        """|V_i| - sum_j A_ij / |V_j| >= threshold_i + surplus, for i in `rows`.  (11b)"""
 
-    def solve(self) -> Solution: ...
-
-
-def _smooth_magnitudes(net: Network) -> np.ndarray:
-    """Magnitudes near the middle of their limits that drive little current through any branch."""
-    low, high = net.buses.vmin.to_numpy(), net.buses.vmax.to_numpy()
-    middle = (np.clip(0.5, low, high) + np.clip(1.5, low, high)) / 2
-    drop = net.incidence(net.from_bus) / abs(net.tap) - net.incidence(net.to_bus)
-    stiffness = drop @ sp.diags_array(1 / abs(net.impedance)) @ drop.T
-    pull = 10 * sp.eye_array(net.size)
-    return np.clip(spsolve(sp.csc_array(stiffness + pull), pull @ middle), low, high)
+    def solve(self) -> Solution:
+        """The optimum with the rows so far."""

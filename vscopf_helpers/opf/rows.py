@@ -1,14 +1,19 @@
-"""Three ways to give a model the stability constraint: exact, dense and sparse rows."""
+"""Three ways to give a model the stability constraint: exact, dense and sparse rows.
+
+    |V_i| - sum_j A_ij / |V_j| >= t_i,   one row for each load bus i               (11b)
+
+A bus whose threshold t_i is -inf has no row.
+"""
 
 import numpy as np
 import scipy.sparse as sp
 
-from .problem import Model, Solution
+from .problem import Model, Problem, Solution
 
 GAMMA = 0.98  # the paper's
-FIRST_ROWS = 8
+FIRST_ROWS = 8  # few rows bind, so these often suffice
 TOLERANCE = 1e-7  # by which a row that the model lacks may be violated
-NEARLY_BINDING = 0.01
+NEARLY_BINDING = 0.01  # a row with less slack is added too, as it may well bind next
 
 
 def solve_exact(
@@ -19,37 +24,50 @@ def solve_exact(
     The model with some rows relaxes the dense one, so an optimum that satisfies them all is the
     dense model's optimum. The first rows are those that are weakest `near` it.
     """
-    problem = model.problem
     if not model.rows:
-        # A solved file knows where the grid sags, which the smooth start does not.
-        vm = near.vm if near else np.minimum(problem.start.vm, abs(problem.net.voltage))
-        count = max(FIRST_ROWS, len(near.row_prices) if near else 0)
-        _add(model, problem.index_at(problem.start).weakest(vm, count, threshold)[0], threshold)
+        _add(model, _first_rows(model.problem, threshold, near), threshold)
     while (solution := model.solve()).status == "optimal":
-        level = threshold + solution.surplus
-        level[model.rows] = -np.inf
-        index = problem.index_at(solution)
-        rows, slack = index.weakest(solution.vm, max(FIRST_ROWS, len(model.rows)), level)
+        required = threshold + solution.surplus
+        required[model.rows] = -np.inf  # the model has seen to these
+        count = max(FIRST_ROWS, len(model.rows))  # so that a round can double the rows
+        rows, slack = model.problem.index_at(solution).weakest(solution.vm, count, required)
         if slack.min(initial=0) >= -tolerance:
             break
         _add(model, rows[slack < NEARLY_BINDING], threshold)
     return solution
 
 
+def _first_rows(problem: Problem, threshold: np.ndarray, near: Solution | None) -> np.ndarray:
+    if near:
+        vm = near.vm
+        count = max(FIRST_ROWS, len(near.row_prices))
+    else:
+        # A solved file knows where the grid sags, which the smooth start does not.
+        vm = np.minimum(problem.start.vm, abs(problem.net.voltage))
+        count = FIRST_ROWS
+    rows, _ = problem.index_at(problem.start).weakest(vm, count, threshold)
+    return rows
+
+
 def solve_dense(model: Model, threshold: np.ndarray) -> Solution:
-    """The paper's constraint, with every row of A."""
+    """The paper's model (11), with every row of A."""
     _add(model, np.flatnonzero(np.isfinite(threshold)), threshold)
     return model.solve()
 
 
 def solve_sparse(model: Model, threshold: np.ndarray) -> Solution:
-    """The paper's approximation: the entries left out count at the highest allowed voltage."""
-    net, index, flexible = model.problem.net, model.problem.index, model.problem.flexible
-    gamma = GAMMA if model.problem.gamma is None else model.problem.gamma
-    vmax = net.buses.vmax.to_numpy()[net.load_buses].max()
-    for rows in index.blocks(np.flatnonzero(np.isfinite(threshold))):
-        A = index.rows(rows)
-        kept = np.where(flexible, A, sparsify(A * ~flexible, gamma))
+    """The paper's approximation: the entries left out count at the highest allowed voltage.
+
+    |V_i| - sum_j kept_ij / |V_j| >= t_i + sum_j (A_ij - kept_ij) / Vmax           (27)
+    """
+    problem = model.problem
+    gamma = GAMMA if problem.gamma is None else problem.gamma
+    vmax = problem.net.buses.vmax.to_numpy()[problem.net.load_buses].max()
+    for rows in problem.index.blocks(np.flatnonzero(np.isfinite(threshold))):
+        A = problem.index.rows(rows)
+        # The column of a dispatchable load is kept whole, since its |S_j| is not known yet.
+        of_fixed_loads = np.where(problem.flexible, 0, A)
+        kept = np.where(problem.flexible, A, sparsify(of_fixed_loads, gamma))
         left_out = (A - kept).sum(axis=1)
         model.add_stability_rows(rows, sp.csr_array(kept), threshold[rows] + left_out / vmax)
     return model.solve()
@@ -59,9 +77,11 @@ def sparsify(A: np.ndarray, gamma: float) -> np.ndarray:
     """Algorithm 1: keep each row's largest entries until they make up `gamma` of its sum."""
     order = np.argsort(-A, axis=1, kind="stable")
     ranked = np.take_along_axis(A, order, axis=1)
-    remaining = np.cumsum(ranked[:, ::-1], axis=1)[:, ::-1]
+    remaining = np.cumsum(ranked[:, ::-1], axis=1)[:, ::-1]  # each entry and all smaller ones
+    row_sum = remaining[:, :1]
+    needed = remaining > (1 - gamma) * row_sum
     kept = np.zeros_like(A)
-    np.put_along_axis(kept, order, ranked * (remaining > (1 - gamma) * remaining[:, :1]), axis=1)
+    np.put_along_axis(kept, order, np.where(needed, ranked, 0), axis=1)
     return kept
 
 

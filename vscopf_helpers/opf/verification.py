@@ -13,8 +13,8 @@ TOLERANCE = 1e-6  # as a share of a quantity's scale, or of its value if that is
 
 
 @dataclass(frozen=True)
-class Requirement:
-    """low <= value <= high for each of the `labels`, in per unit or radians."""
+class _Check:
+    """low <= value <= high for each of the `labels`, in per unit or radians; by default, 0."""
 
     what: str
     labels: pd.Index
@@ -40,8 +40,8 @@ def checked(problem: Problem, solution: Solution, threshold: np.ndarray | None =
 def violation(problem: Problem, solution: Solution, threshold: np.ndarray | None = None) -> str:
     """The first requirement that `solution` breaks, in words; empty if it meets them all."""
     scale = _power_scale(problem, solution)
-    faults = [requirement.fault(scale) for requirement in _on_powers(problem, solution)]
-    faults += [requirement.fault(1) for requirement in _on_voltages(problem, solution, threshold)]
+    faults = [check.fault(scale) for check in _on_powers(problem, solution)]
+    faults += [check.fault(scale=1) for check in _on_voltages(problem, solution, threshold)]
     return next(filter(None, faults), "")
 
 
@@ -51,35 +51,42 @@ def _power_scale(problem: Problem, solution: Solution) -> float:
     return max(problem.power_scale, generated)
 
 
-def _on_powers(problem: Problem, solution: Solution) -> Iterator[Requirement]:
-    net, V = problem.net, solution.V
-    p, q, units = solution.generation.real, solution.generation.imag, net.generators.index
+def _on_powers(problem: Problem, solution: Solution) -> Iterator[_Check]:
+    """The balance (8b, 8c), the units' limits (8d, 8e) and the branches' ratings (8g, 8h)."""
+    net = problem.net
+    V = solution.V
     mismatch = abs(net.scheduled(solution.generation) - net.injection(V))
-    yield Requirement("the power balance at bus", net.buses.index, mismatch)
-    yield Requirement("the P limit of generator", units, p, net.limits("p"))
-    yield Requirement("the Q limit of generator", units, q, net.limits("q"))
+    yield _Check("the power balance at bus", net.buses.index, mismatch)
 
-    flexible = list(problem.power_factors)
-    off_ratio = q[flexible] - p[flexible] * list(problem.power_factors.values())
-    yield Requirement("the power factor of dispatchable load", units[flexible], off_ratio)
+    units = net.generators.index
+    p, q = solution.generation.real, solution.generation.imag
+    yield _Check("the P limit of generator", units, p, net.limits("p"))
+    yield _Check("the Q limit of generator", units, q, net.limits("q"))
+
+    loads = list(problem.power_factors)
+    ratios = list(problem.power_factors.values())
+    yield _Check(
+        "the power factor of dispatchable load", units[loads], q[loads] - p[loads] * ratios
+    )
 
     for S, bus in zip(net.flows(V), (net.from_bus, net.to_bus), strict=True):
         measures = {"apparent": abs(S), "real": abs(S.real), "current": abs(S / V[bus])}
         for kind in problem.line_limits:
             what = f"the {kind} limit of branch"
-            yield Requirement(what, net.branches.index, measures[kind], (0, net.rating))
+            yield _Check(what, net.branches.index, measures[kind], (0, net.rating))
 
 
 def _on_voltages(
     problem: Problem, solution: Solution, threshold: np.ndarray | None
-) -> Iterator[Requirement]:
-    net, buses = problem.net, problem.net.buses
-    limits = buses.vmin, buses.vmax
-    yield Requirement("the voltage limit at bus", buses.index, solution.vm, limits)
+) -> Iterator[_Check]:
+    """The voltage limits (8f), the angle limits and the stability constraint (11b)."""
+    net = problem.net
+    buses = net.buses
+    yield _Check("the voltage limit at bus", buses.index, solution.vm, (buses.vmin, buses.vmax))
     if "apparent" in problem.line_limits:
         across = solution.va[net.from_bus] - solution.va[net.to_bus]
-        yield Requirement("the angle limit of branch", net.branches.index, across, net.angle_limits)
+        yield _Check("the angle limit of branch", net.branches.index, across, net.angle_limits)
     if threshold is not None:
         rows, slack = problem.index_at(solution).weakest(solution.vm, 1, threshold)
         weakest = buses.index[net.load_buses[rows]]
-        yield Requirement("the C-index threshold at bus", weakest, slack, (0, np.inf))
+        yield _Check("the C-index threshold at bus", weakest, slack, (0, np.inf))

@@ -7,7 +7,7 @@ from grids import DATA, random_grid
 
 import vscopf_helpers as vh
 from vscopf_helpers.opf.ac import array_solver
-from vscopf_helpers.opf.ac.terms import Derivatives
+from vscopf_helpers.opf.ac.derivatives import Derivatives
 
 LIMITS = {"line_limits": ["apparent", "real", "current"]}
 
@@ -29,8 +29,8 @@ def rated(seed):
     ids=["threshold", "margin"],
 )
 def test_derivatives_match_finite_differences(options, monkeypatch):
-    seen, build = [], array_solver.Watched
-    monkeypatch.setattr(array_solver, "Watched", lambda *a: seen.append(a) or build(*a))
+    seen, build = [], array_solver._Watched
+    monkeypatch.setattr(array_solver, "_Watched", lambda *a: seen.append(a) or build(*a))
     vh.solve(rated(3), **options)
     terms, rows, size = max(seen, key=lambda arguments: arguments[2])
     f, rng = Derivatives(terms, rows, size), np.random.default_rng(0)

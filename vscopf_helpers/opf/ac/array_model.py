@@ -1,114 +1,69 @@
-"""The model of `formulation.py` again, as arrays of terms: the fast route."""
+"""The AC optimal power flow as arrays of terms: the fast route."""
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...grid.network import Network
-from ..problem import Problem, Solution
+from ..problem import Problem, Solution, Start
+from .array_formulation import add_cost, add_line_limits, add_power_balance, add_power_factors
 from .array_solver import ArraySolver
-from .model import SETTLED, AcModel
-from .terms import OBJECTIVE, Program, term
+from .model import AcModel
+from .program import OBJECTIVE, Phasors, Terms
+from .solver_options import for_scale
 
-
-def subtract_injections(
-    program: Program,
-    rows: tuple[np.ndarray, np.ndarray],
-    net: Network,
-    vm: np.ndarray,
-    va: np.ndarray,
-) -> None:
-    """P_i + jQ_i = sum_j V_i conj(Y_ij V_j), taken from the P and Q `rows`."""
-    p, q = rows
-    Y = net.Y.tocoo()
-    i, j = Y.row, Y.col
-    program.add_power(p[i], q[i], -Y.data.conj(), vm[i], vm[j], va[i], va[j])
+NO_VARIABLE = -1
 
 
 class ArrayModel(AcModel):
-    def __init__(self, problem: Problem, start: Solution) -> None:
+    """The paper's AC OPF (8), which stability rows make its VSC-OPF (11)."""
+
+    def __init__(self, problem: Problem, start: Start) -> None:
         super().__init__(problem, start)
-        self.solver, self.stability = ArraySolver(self.program, self.scaling), np.empty(0, int)
-        self.inverse_vm = np.full(len(problem.net.load_buses), -1)
-        self._add_power_balance()
-        self._add_power_factors()
-        self._add_line_limits()
-        self.cost = [*self._cost("p", self.pg), *self._cost("q", self.qg)]
+        program = self.program
+        V = Phasors(self.vm, self.va)
+        self._balance = add_power_balance(program, problem.net, V, pg=self.pg, qg=self.qg)
+        add_power_factors(program, problem, pg=self.pg, qg=self.qg)
+        add_line_limits(program, problem.net, V, problem.line_limits)
+        self._cost = add_cost(program, problem.costs["p"], self.pg, problem.price)
+        self._cost += add_cost(program, problem.costs["q"], self.qg, problem.price)
+
+        self._load_vm = self.vm[problem.net.load_buses]
+        self._z = np.full(len(self._load_vm), NO_VARIABLE)  # 1 / |V_j|, once a row needs it
+        self._stability = np.empty(0, int)  # the program's row for each of `rows`
+        self._solver = ArraySolver(program, for_scale(problem.power_scale))
 
     @staticmethod
     def can_state(problem: Problem) -> bool:
-        """Terms are at most quadratic, and have no |S| for a dispatchable load's C-index."""
+        """Whether terms suffice. They have no cube for a cost, and no |S| for a flexible load."""
         cubic = any(cost.coefficients[:, 3:].any() for cost in problem.costs.values())
         return not (cubic or problem.flexible.any())
 
-    def _add_power_balance(self) -> None:
-        program, net = self.program, self.problem.net
-        load = net.load - net.held
-        self.p_balance, self.q_balance = program.rows(load.real), program.rows(load.imag)
-        program.add(self.p_balance[net.generator_bus], 1, self.pg)
-        program.add(self.q_balance[net.generator_bus], 1, self.qg)
-        subtract_injections(program, (self.p_balance, self.q_balance), net, self.vm, self.va)
-
-    def _add_power_factors(self) -> None:
-        program = self.program
-        for g, ratio in self.problem.power_factors.items():
-            if ratio:
-                program.low[self.qg[g]], program.high[self.qg[g]] = -np.inf, np.inf
-                program.add(program.rows(0), [1, -ratio], [self.qg[g], self.pg[g]])
-
-    def _add_line_limits(self) -> None:
-        """The flow at each rated end, as a share of its rating, is a pair of variables."""
-        program, net, kinds = self.program, self.problem.net, self.problem.line_limits
-        k = np.flatnonzero(np.isfinite(net.rating) & bool(kinds))
-        i, j = np.r_[net.from_bus[k], net.to_bus[k]], np.r_[net.to_bus[k], net.from_bus[k]]
-        own, mutual = np.r_[net.y_ff[k], net.y_tt[k]], np.r_[net.y_ft[k], net.y_tf[k]]
-        vm, va, rating, zeros = self.vm, self.va, np.tile(net.rating[k], 2), np.zeros(len(i))
-        most = 1 if "real" in kinds else np.inf
-        p, q = program.variables(zeros, -most, most), program.variables(zeros)
-        rows = program.rows(zeros), program.rows(zeros)
-        program.add(rows, -rating, [p, q])
-        program.add_power(*rows, own.conj(), vm[i], vm[i])
-        program.add_power(*rows, mutual.conj(), vm[i], vm[j], va[i], va[j])
-        if "current" in kinds:
-            program.add(program.rows(-np.inf, zeros), [[1], [1], [-1]], *2 * [[p, q, vm[i]]])
-        if "apparent" in kinds:
-            program.add(program.rows(-np.inf, zeros + 1), 1, [p, q], [p, q])
-            low, high = net.angle_limits
-            k = np.isfinite(low) | np.isfinite(high)
-            ends = va[net.from_bus[k]], va[net.to_bus[k]]
-            program.add(program.rows(low[k], high[k]), [[1], [-1]], ends)
-
-    def _cost(self, quantity: str, output: np.ndarray) -> list[tuple]:
-        """Terms of the objective. A piecewise-linear cost is a variable above each of its lines."""
-        program, cost, price = self.program, self.problem.costs[quantity], self.problem.price
-        c = cost.coefficients / price
-        terms = [(c[:, 0],), (c[:, 1], output), (c[:, 2], output, output)]
-        for g, (slopes, intercepts) in cost.lines.items():
-            level = program.variables(np.max(slopes * program.x[output[g]] + intercepts) / price)
-            rows = program.rows(intercepts / price, np.inf)
-            program.add(rows, 1, level)
-            program.add(rows, -slopes / price, output[g])
-            terms.append((np.ones(1), level))
-        return terms
-
     def add_stability_rows(self, rows: np.ndarray, A: sp.csr_array, threshold: np.ndarray) -> None:
-        program, vm, z = self.program, self.vm[self.problem.net.load_buses], self.inverse_vm
-        new = np.unique(A.indices[z[A.indices] < 0])
-        z[new] = program.variables(1 / program.x[vm[new]])
-        program.add(program.rows(np.ones(len(new))), 1, z[new], vm[new])
-        added, entries = program.rows(threshold, np.inf), A.tocoo()
-        program.add(added, 1, vm[rows])
-        program.add(added[entries.row], -entries.data, z[entries.col])
+        """|V_i| - sum_j A_ij z_j - surplus >= t_i                                   (11b)"""
+        program = self.program
+        entries = A.tocoo()
+        self._add_inverses(entries.col)
+        added = program.rows(low=threshold, high=np.inf)
+        program.add(added, 1, self._load_vm[rows])
+        program.add(added[entries.row], -entries.data, self._z[entries.col])
         program.add(added, -1, self.surplus)
-        self.stability, self.rows = np.r_[self.stability, added], self.rows + rows.tolist()
+        self._stability = np.r_[self._stability, added]
+        self.rows += rows.tolist()
+
+    def _add_inverses(self, load_buses: np.ndarray) -> None:
+        """z_j |V_j| = 1, for those of these load buses that have no z_j yet."""
+        program = self.program
+        new = np.unique(load_buses[self._z[load_buses] == NO_VARIABLE])
+        vm = self._load_vm[new]
+        self._z[new] = program.variables(1 / program.x[vm])
+        rows = program.rows(np.ones(len(new)))
+        program.add(rows, 1, self._z[new], times=vm)
 
     def solve(self) -> Solution:
-        objective = [term(OBJECTIVE, self.cost_weight * c, *factors) for c, *factors in self.cost]
-        objective.append(term(OBJECTIVE, -self.surplus_weight, self.surplus))
-        if (status := self.solver.run(objective, self.rough)) not in (
-            "optimal",
-            "settled",
-        ):
-            return Solution(status)
-        duals = self.program.duals
-        prices = duals[self.p_balance] + 1j * duals[self.q_balance]
-        return self.solution(prices, duals[self.stability], SETTLED * (status == "settled"))
+        """A local optimum, which has not been checked yet."""
+        objective = [terms.scaled(self.cost_weight) for terms in self._cost]
+        objective.append(Terms.of(OBJECTIVE, -self.surplus_weight, self.surplus))
+        attempt = self._solver.run(objective, self.rough)
+        if attempt.status != "optimal":
+            return Solution(attempt.status)
+        bus_duals = self.program.power_duals(self._balance)
+        return self.solution(bus_duals, self.program.duals[self._stability], attempt.note)

@@ -1,15 +1,17 @@
-"""What the two routes to an AC solution share."""
+"""What the two routes to an AC solution share: the variables, the objective and the answer."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..problem import Problem, Solution
-from ..verification import TOLERANCE
-from .terms import Program
+from ...grid.network import Network
+from ..problem import Problem, Solution, Start
+from .program import Program
 
-BOUND_RELAXATION = 1e-8  # by which the solvers pass a limit, unless told otherwise
+LEAST_VMIN = 1e-3  # p.u.; the C-index divides by |V|
+
+# Reservations about an optimum, for its `note`.
 STATIONARY = "the solver found a stationary point, but could not confirm that none nearby is better"
 SETTLED = (
     "the solver only crept along a flat valley, so it was stopped once the objective had settled: "
@@ -20,69 +22,80 @@ SETTLED = (
 class AcModel(ABC):
     """An AC OPF that is solved again from its last optimum as it grows.
 
-    `vm`, `va`, `pg`, `qg` and `surplus` are variables of `program`, to which stressed points are
-    added. The `surplus` raises every threshold or margin at once.
+        min  cost_weight * cost / problem.price - surplus_weight * surplus
+
+    Attributes:
+        program: holds the variables below, and any stressed points that are added.
+        vm, va, pg, qg: the voltages and the units' outputs, within their limits (8d) to (8f).
+        surplus: raises every threshold or margin at once. It is 0 while the cost is minimised.
+        rows: the stability rows so far, numbered like the load buses.
+        rough: the barrier parameter at which to stop, if an estimate will do; otherwise 0.
     """
 
-    rough = 0.0  # the barrier parameter at which to stop, if an estimate will do
-
-    def __init__(self, problem: Problem, start: Solution) -> None:
-        self.problem, net, self.program = problem, problem.net, Program()
+    def __init__(self, problem: Problem, start: Start) -> None:
+        self.problem = problem
         self.rows: list[int] = []
-        variables, buses = self.program.variables, net.buses
-        self.vm = variables(start.vm, np.maximum(buses.vmin, 1e-3), buses.vmax)
-        self.va = self.angles(start.va, net.reference, np.angle(net.voltage))
-        self.pg = variables(start.generation.real, *net.limits("p"))
-        self.qg = variables(start.generation.imag, *net.limits("q"))
-        (self.surplus,) = variables(0.0, 0.0, 0.0)
+        self.rough = 0.0
+
+        net = problem.net
+        self.program = program = Program()
+        vmin = np.maximum(net.buses.vmin, LEAST_VMIN)
+        self.vm = program.variables(start.vm, low=vmin, high=net.buses.vmax)
+        self.va = add_angles(program, net, start.va)
+        self.pg = program.variables(start.generation.real, *net.limits("p"))
+        self.qg = program.variables(start.generation.imag, *net.limits("q"))
+        (self.surplus,) = program.variables(0.0, low=0.0, high=0.0)
         self.minimise_cost()
 
-    @property
-    def scaling(self) -> dict[str, float]:
-        """Solver options for a grid far smaller than its base, on which the defaults are coarse."""
-        if (scale := self.problem.power_scale) >= 1:
-            return {}
-        return {
-            "obj_scaling_factor": 1 / scale,
-            "bound_relax_factor": BOUND_RELAXATION * scale,
-            "constr_viol_tol": TOLERANCE / 2 * scale,  # P and Q may both be off
-        }
-
-    def angles(self, start: np.ndarray, reference: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-        play = np.where(np.isin(np.arange(len(start)), reference), 0, np.inf)
-        return self.program.variables(np.where(play, start, fixed), fixed - play, fixed + play)
-
     def minimise_cost(self) -> None:
-        self.aim(1, 0, 0, 0)
+        """Aim at the cheapest dispatch, with no surplus."""
+        self.aim(cost_weight=1, surplus_weight=0, low=0, high=0)
 
     def maximise_surplus(
         self, cost_weight: float, low: float = -np.inf, high: float = np.inf
     ) -> None:
-        """A little cost keeps the objective from being flat."""
-        self.aim(cost_weight, self.problem.demand, low, high)
+        """Aim at the largest surplus. A little cost keeps the objective from being flat."""
+        self.aim(cost_weight=cost_weight, surplus_weight=self.problem.demand, low=low, high=high)
 
     def aim(self, cost_weight: float, surplus_weight: float, low: float, high: float) -> None:
-        self.cost_weight, self.surplus_weight, p = cost_weight, surplus_weight, self.program
-        p.low[self.surplus], p.high[self.surplus] = low, high
-        p.x[self.surplus] = np.clip(p.x[self.surplus], low, high)
+        """Set the objective's two weights, and keep the surplus between `low` and `high`."""
+        self.cost_weight = cost_weight
+        self.surplus_weight = surplus_weight
+        program = self.program
+        program.low[self.surplus] = low
+        program.high[self.surplus] = high
+        program.x[self.surplus] = np.clip(program.x[self.surplus], low, high)
 
-    def solution(self, prices: np.ndarray, row_prices: np.ndarray, note: str = "") -> Solution:
-        """The program's present point, with the marginal costs in units of the objective."""
-        x, price = self.program.x, self.problem.price
+    def solution(self, bus_duals: np.ndarray, row_duals: np.ndarray, note: str) -> Solution:
+        """The program's present point, with the duals of the balance and of `rows` as prices."""
+        x = self.program.x
+        price = self.problem.price  # the objective was divided by it
         return Solution(
             "optimal",
-            x[self.vm],
-            x[self.va],
-            x[self.pg] + 1j * x[self.qg],
-            float(x[self.surplus]),
-            price * prices,
-            dict(zip(self.rows, (price * row_prices).tolist(), strict=True)),
+            vm=x[self.vm],
+            va=x[self.va],
+            generation=x[self.pg] + 1j * x[self.qg],
+            surplus=float(x[self.surplus]),
+            prices=price * bus_duals,
+            row_prices=dict(zip(self.rows, (price * row_duals).tolist(), strict=True)),
             note=note,
         )
 
     @abstractmethod
     def add_stability_rows(self, rows: np.ndarray, A: sp.csr_array, threshold: np.ndarray) -> None:
-        """|V_i| - sum_j A_ij z_j >= t_i + surplus, with z_j |V_j| = 1 to keep the row linear."""
+        """|V_i| - sum_j A_ij z_j >= t_i + surplus, with z_j |V_j| = 1 to keep (11b) linear."""
 
     @abstractmethod
-    def solve(self) -> Solution: ...
+    def solve(self) -> Solution:
+        """A local optimum, which has not been checked yet."""
+
+
+def add_angles(program: Program, net: Network, start: np.ndarray) -> np.ndarray:
+    """Variables for the buses' angles: free, but fixed at the file's for a reference bus."""
+    is_reference = np.isin(np.arange(net.size), net.reference)
+    stored = np.angle(net.voltage)
+    return program.variables(
+        np.where(is_reference, stored, start),
+        low=np.where(is_reference, stored, -np.inf),
+        high=np.where(is_reference, stored, np.inf),
+    )

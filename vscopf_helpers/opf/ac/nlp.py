@@ -5,51 +5,99 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from tempfile import TemporaryDirectory
 from threading import Lock
-from typing import Any
 
 import pyomo.environ as pyo
 import pyomo_pounce  # noqa: F401  (registers the default solver)
 from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.tempfiles import TempfileManager
+from pyomo.opt import SolverResults
 
 from ... import progress
 from ...errors import InputError
+from ...statuses import SolveStatus
+from .solver_options import ALWAYS, Options
 
-# Options in the dialect that POUNCE and Ipopt share. "Acceptable" is not good enough.
-ALWAYS = {"acceptable_iter": 0, "print_level": 0}
-WARM = {
-    "warm_start_init_point": "yes",
-    "mu_strategy": "monotone",
-    "mu_init": 1e-6,
-    "warm_start_bound_push": 1e-6,
-    "warm_start_slack_bound_push": 1e-6,
-    "warm_start_mult_bound_push": 1e-6,
-    "warm_start_bound_frac": 1e-6,
-    "warm_start_slack_bound_frac": 1e-6,
-    "max_iter": 80,
-}
+KNOWN_SOLVERS = ("pounce", "ipopt")  # any other gets none of our options
+LONGEST_WALL_TIME = 1e6  # seconds; stands in for no time limit
+
 # In a nearly flat valley that curves slightly downwards, as in case2848rte, insisting on a minimum
 # shortens every step. The last resort tests the curvature along its own step only.
-LAST_RESORT = {"mu_strategy": "monotone", "neg_curv_test_tol": 1e-11, "max_iter": 600}
-COLD = [
+LAST_RESORT: Options = {"mu_strategy": "monotone", "neg_curv_test_tol": 1e-11, "max_iter": 600}
+# The attempts without a warm start, in order.
+COLD: list[Options] = [
     {"mu_strategy": "adaptive", "max_iter": 300},
     {"mu_strategy": "monotone", "max_iter": 200},
     LAST_RESORT,
 ]
-STATUS = {"optimal": "inaccurate", "maxIterations": "iteration_limit"}
-STATUS |= {"infeasible": "infeasible", "unbounded": "unbounded"}
+# By Pyomo's termination condition. Any other is a "solver_error".
+STATUS: dict[str, SolveStatus] = {
+    "optimal": "optimal",
+    "maxIterations": "iteration_limit",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+}
 # Pyomo's log handlers and its stack of temporary files are shared by all threads.
 ONE_AT_A_TIME = Lock()
 
 
+def add_multipliers(m: pyo.ConcreteModel) -> None:
+    """Let the multipliers come back from the solver, and go out again for a warm start."""
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)
+    m.ipopt_zL_out = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.ipopt_zL_in = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.ipopt_zU_out = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.ipopt_zU_in = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+
+
+def run(m: pyo.ConcreteModel, name: str | None, options: Options) -> SolveStatus:
+    """Solve with the solver of this name. The model takes its values only if "optimal"."""
+    name = name or "pounce"
+    with ONE_AT_A_TIME, LoggingIntercept(module="pyomo"):
+        solver = pyo.SolverFactory(name)
+        if not solver.available(exception_flag=False):
+            raise InputError(f"Pyomo finds no solver named {name!r}: {_hint(name)}")
+        seconds = progress.seconds_left()
+        if not seconds:
+            return "time_limit"
+        wall_time: Options = {"max_wall_time": min(seconds, LONGEST_WALL_TIME)}
+        options = ALWAYS | options | wall_time if name in KNOWN_SOLVERS else {}
+        try:
+            with _own_files():
+                results = solver.solve(m, options=options, load_solutions=False)
+        except ApplicationError:
+            return "solver_error"
+        except Exception as error:  # each of Pyomo's interfaces refuses a model in its own way
+            if name in KNOWN_SOLVERS:
+                raise
+            cause = " ".join(str(error).split())[:120]
+            raise InputError(
+                f"{name} cannot solve the AC model, which needs a nonlinear solver: {cause}"
+            ) from None
+    status = _status(results)
+    if status != "optimal":
+        return status if progress.seconds_left() else "time_limit"
+    m.solutions.load_from(results)
+    m.ipopt_zL_in.update(m.ipopt_zL_out)
+    m.ipopt_zU_in.update(m.ipopt_zU_out)
+    return "optimal"
+
+
+def _status(results: SolverResults) -> SolveStatus:
+    status = STATUS.get(str(results.solver.termination_condition), "solver_error")
+    # Pyomo calls AMPL's codes 1 to 99 optimal too, but they mean "solved, with reservations".
+    code = getattr(results.solver, "id", 0)
+    return "inaccurate" if status == "optimal" and code else status
+
+
 def _hint(name: str) -> str:
-    near = get_close_matches(name, ["pounce", "ipopt"], 1)
-    if near and near[0] != name:
+    """What to do about a solver that was not found."""
+    near = get_close_matches(name, KNOWN_SOLVERS, 1)
+    if not near:
+        return "the AC model needs one like Ipopt"
+    if near[0] != name:
         return f"did you mean {near[0]}?"
-    return (
-        "run `conda install -c conda-forge ipopt`" if near else "the AC model needs one like Ipopt"
-    )
+    return "run `conda install -c conda-forge ipopt`"
 
 
 @contextmanager
@@ -62,47 +110,3 @@ def _own_files() -> Iterator[None]:
             yield
         finally:
             TempfileManager.tempdir = before
-
-
-def add_multipliers(m: pyo.ConcreteModel) -> None:
-    """Let the multipliers come back from the solver, and go out again for a warm start."""
-    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)
-    for side in "LU":
-        m.add_component(f"ipopt_z{side}_out", pyo.Suffix(direction=pyo.Suffix.IMPORT))
-        m.add_component(f"ipopt_z{side}_in", pyo.Suffix(direction=pyo.Suffix.EXPORT))
-
-
-def run(m: pyo.ConcreteModel, name: str | None, options: dict[str, Any]) -> str:
-    """Solve, and return the status. The model takes the solver's values only if "optimal"."""
-    name = name or "pounce"
-    with ONE_AT_A_TIME, LoggingIntercept(module="pyomo"):
-        solver = pyo.SolverFactory(name)
-        if not solver.available(exception_flag=False):
-            raise InputError(f"Pyomo finds no solver named {name!r}: {_hint(name)}")
-        if not (seconds := progress.seconds_left()):
-            return "time_limit"
-        options = (
-            ALWAYS | options | {"max_wall_time": min(seconds, 1e6)}
-            if name in ("pounce", "ipopt")
-            else {}
-        )
-        try:
-            with _own_files():
-                results = solver.solve(m, options=options, load_solutions=False)
-        except ApplicationError:
-            return "solver_error"
-        except Exception as error:  # each of Pyomo's interfaces refuses a model in its own way
-            if name in ("pounce", "ipopt"):
-                raise
-            cause = " ".join(str(error).split())[:120]
-            raise InputError(
-                f"{name} cannot solve the AC model, which needs a nonlinear solver: {cause}"
-            ) from None
-    ending = str(results.solver.termination_condition)
-    code = getattr(results.solver, "id", 0)  # AMPL's: 1 to 99 are "solved", with reservations
-    if ending != "optimal" or code:
-        return STATUS.get(ending, "solver_error") if progress.seconds_left() else "time_limit"
-    m.solutions.load_from(results)
-    m.ipopt_zL_in.update(m.ipopt_zL_out)
-    m.ipopt_zU_in.update(m.ipopt_zU_out)
-    return "optimal"

@@ -2,7 +2,11 @@
 
 They restate `stability.scenarios.after` and `stability.directions`. The corner at which a unit
 reaches pmax is rounded, as the solver needs derivatives; the continuation judges the result.
+
+`pg` and the results of these functions are variables of the program; `P` is a present value.
 """
+
+from typing import Literal
 
 import numpy as np
 
@@ -18,87 +22,114 @@ from ...stability.scenarios import (
     reference_units,
 )
 from ...stability.study import Study
-from .terms import NO_ROW, Program
+from .model import AcModel
+from .program import NO_ROW, Program
 
 ROUNDING = 2e-3  # the width of a corner, as a share of the mean unit's P
 IDLE_WEIGHT = 1e-3  # of its pmax; so small a weight makes an idle unit move last
 
 
 def scheduled_output(
-    program: Program,
-    pg: np.ndarray,
-    intact: Network,
-    left: Network,
-    *,
-    outage: Outage,
-    study: Study,
+    model: AcModel, intact: Network, left: Network, *, outage: Outage, study: Study
 ) -> np.ndarray:
-    """Variables for the P of the units of `left`, from `pg`, those of the units of `intact`.
+    """Variables for the P of the units of `left`, the grid that the outage leaves of `intact`.
 
-    In each island:   sum(scheduled P) - load = the same in the intact grid
+    P after the outage = the unit's P in the dispatch, as the outage changes it, + rise
+
+    The rises make up each island's imbalance. They are shared, or left to the reference unit.
     """
-    kept = pg[intact.generators.index.get_indexer(left.generators.index)]
-    same_units = len(kept) == len(pg) and not outage.output_changes
-    if same_units and len(left.members) == len(intact.members) and not outage.load_changes:
+    program = model.program
+    kept = model.pg[intact.generators.index.get_indexer(left.generators.index)]
+    same_units = len(kept) == len(model.pg) and not outage.output_changes
+    same_loads = len(left.members) == len(intact.members) and not outage.load_changes
+    if same_units and same_loads:
         return kept
 
+    # changed - factor * pg = offset
     factor, offset = output_changes(left, outage)
-    start = factor * program.x[kept] + offset
-    missing = imbalance(intact, left.with_output(start))
-    scheduled = program.variables(start)
-    rows = program.rows(offset)  # scheduled - factor * pg = offset
-    program.add(rows, 1, scheduled)
+    changed = program.variables(factor * program.x[kept] + offset)
+    rows = program.rows(offset)
+    program.add(rows, 1, changed)
     program.add(rows, -factor, kept)
 
-    sharing = may_share(left, outage) & (left.limits("p")[1] > 0)
+    missing = imbalance(intact, left.with_output(program.x[changed]))
     if study.share_lost:
-        rise = _rise(
-            program, left, scheduled, weight=sharing * 1.0, total=missing, capped=study.p_limits
-        )
+        _, pmax = left.limits("p")
+        weight = np.where(may_share(left, outage) & (pmax > 0), 1.0, 0.0)
+        rise = _rise(program, left, changed, weight=weight, total=missing, capped=study.p_limits)
     else:
         rise = _reference_takes(program, left, missing)
-    _keep_balance(program, (intact, pg), (left, [scheduled, rise]))
-    return _sum_of(program, scheduled, rise)
+    _keep_balance(model, intact, left, changed=changed, rise=rise)
+    return _sum_of(program, changed, rise)
 
 
 def add_growth(
-    program: Program, direction: Direction, pg: np.ndarray, *, rows: np.ndarray, loading: int
+    program: Program, direction: Direction, pg: np.ndarray, *, p_rows: np.ndarray, loading: int
 ) -> None:
-    """Add what each unit supplies of the growth, from its P `pg`, to its bus's P row."""
-    net, study = direction.net, direction.study
-    rows = rows[net.generator_bus]
-    island = net.generator_island
-    share = direction.load_share[island] * direction.source_weight
+    """Add each unit's rise, which is what it supplies of the growth, to the P row of its bus."""
+    net = direction.net
+    study = direction.study
+    rows = p_rows[net.generator_bus]
     if not (study.has_source or study.p_limits):
-        # rise = (loading - 1) * load_share * P
-        program.add(rows, share, pg, loading)
-        program.add(rows, -share, pg)
+        _add_proportional_rise(program, rows, direction, pg=pg, loading=loading)
         return
 
-    supplies = direction.demand != 0
-    weight = np.where(supplies[island], np.maximum(direction.source_weight, 0), 0.0)
+    supplied = direction.demand[net.generator_island] != 0
+    weight = np.where(supplied, np.maximum(direction.source_weight, 0), 0.0)
     total = (program.x[loading] - 1) * direction.demand
     rise = _rise(program, net, pg, weight=weight, total=total, capped=study.p_limits)
     program.add(rows, 1, rise)
-
-    # sum(rise) = (loading - 1) * (the added load, or else load_share * sum(P))
-    delivery = _row_by_island(program, supplies, low=0, high=0)
-    program.add(delivery[island], 1, rise)
-    if study.has_source:
-        program.add(delivery, -direction.demand, loading)
-        program.add(delivery, direction.demand)
-    else:
-        program.add(delivery[island], -share, pg, loading)
-        program.add(delivery[island], share, pg)
-
+    _meet_demand(program, direction, rise, pg=pg, loading=loading)
     if study.p_limits:
-        # sum(P + rise) <= sum(pmax), over the source
-        pmax = np.where(direction.is_source, net.limits("p")[1], 0)
-        capacity = np.bincount(island, pmax, len(supplies))
-        room = _row_by_island(program, supplies & np.isfinite(capacity), -np.inf, capacity)
-        source_rows = np.where(direction.is_source, room[island], NO_ROW)
-        program.add(source_rows, 1, pg)
-        program.add(source_rows, 1, rise)
+        _limit_source(program, direction, rise, pg=pg)
+
+
+def _add_proportional_rise(
+    program: Program,
+    rows: np.ndarray,
+    direction: Direction,
+    *,
+    pg: np.ndarray,
+    loading: int,
+    sign: int = 1,
+) -> None:
+    """Add  sign * (loading - 1) * share * pg  to each unit's row: its rise if all supply alike."""
+    share = direction.load_share[direction.net.generator_island] * direction.source_weight
+    program.add(rows, sign * share, pg, times=loading)
+    program.add(rows, -sign * share, pg)
+
+
+def _meet_demand(
+    program: Program, direction: Direction, rise: np.ndarray, *, pg: np.ndarray, loading: int
+) -> None:
+    """In each island whose load grows:
+
+    sum(rise) - (loading - 1) * the added load = 0     with a named source
+    sum(rise) - sum(proportional rise) = 0             without one
+    """
+    rows = _row_by_island(program, direction.demand != 0, low=0, high=0)
+    unit_rows = rows[direction.net.generator_island]
+    program.add(unit_rows, 1, rise)
+    if direction.study.has_source:
+        program.add(rows, -direction.demand, loading)
+        program.add(rows, direction.demand)
+    else:
+        _add_proportional_rise(program, unit_rows, direction, pg=pg, loading=loading, sign=-1)
+
+
+def _limit_source(
+    program: Program, direction: Direction, rise: np.ndarray, *, pg: np.ndarray
+) -> None:
+    """sum(pg + rise) <= sum(pmax), over the source of each island whose load grows."""
+    island = direction.net.generator_island
+    _, pmax = direction.net.limits("p")
+    source_pmax = np.where(direction.is_source, pmax, 0)
+    capacity = np.bincount(island, weights=source_pmax, minlength=len(direction.demand))
+    limited = (direction.demand != 0) & np.isfinite(capacity)
+    rows = _row_by_island(program, limited, low=-np.inf, high=capacity)
+    unit_rows = np.where(direction.is_source, rows[island], NO_ROW)
+    program.add(unit_rows, 1, pg)
+    program.add(unit_rows, 1, rise)
 
 
 def _rise(
@@ -112,36 +143,40 @@ def _rise(
 ) -> np.ndarray:
     """Variables for each unit's rise, with one free `level` an island. The caller fixes their sum.
 
-        wish = level * weight * (P + IDLE_WEIGHT * pmax)
-        rise = wish,   or if `capped`,   min(wish, max(pmax - P, 0))
+        size = weight * (pg + IDLE_WEIGHT * pmax)
+        wish = level * size
+        rise = wish,   or if `capped`,   min(wish, max(pmax - pg, 0))
 
-    They start from sharing out `total`.
+    They start from sharing out each island's `total`.
     """
     island = net.generator_island
     P = program.x[pg]
-    pmax = net.limits("p")[1]
+    _, pmax = net.limits("p")
     typical = abs(P).mean() or 1.0
-    idle = IDLE_WEIGHT * weight * np.where(np.isfinite(pmax), pmax.clip(0), typical)
-    if capped:
-        weight = np.where(-ROUNDING * typical > P, 0, weight)  # a unit that consumes counts as idle
-    size = weight * P + idle
-    room = pmax - P if capped else np.full(len(P), np.inf)
+    width = ROUNDING * typical
 
-    has_movers = np.bincount(island, size != 0, len(total)) > 0
-    play = np.where(has_movers, np.inf, 0)
-    level = program.variables(_levels(island, size, room, total), low=-play, high=play)[island]
+    idle_size = IDLE_WEIGHT * weight * np.where(np.isfinite(pmax), pmax.clip(0), typical)
+    room = np.full(len(P), np.inf)
+    if capped:
+        room = pmax - P
+        consumes = -width > P
+        weight = np.where(consumes, 0, weight)  # such a unit counts as idle
+    size = weight * P + idle_size
+
+    has_movers = np.isin(np.arange(len(total)), island[size != 0])
+    levels = _free_or_zero(program, has_movers, start=_levels(island, size, room, total))
+    level = levels[island]
     wish = program.variables(program.x[level] * size)
     rows = program.rows(np.zeros(len(P)))
     program.add(rows, -1, wish)
-    program.add(rows, weight, pg, level)
-    program.add(rows, idle, level)
+    program.add(rows, weight, pg, times=level)
+    program.add(rows, idle_size, level)
 
     rise = wish.copy()
-    stops = np.flatnonzero((size > 0) & np.isfinite(room))
-    if stops.size:
-        width = ROUNDING * typical
-        room_left = _room(program, pg[stops], pmax[stops], width)
-        rise[stops] = _rounded(program, wish[stops], room_left, width, side=1)
+    can_fill = np.flatnonzero((size > 0) & np.isfinite(room))
+    if can_fill.size:
+        room_left = _room(program, pg[can_fill], pmax[can_fill], width)
+        rise[can_fill] = _rounded(program, "min", wish[can_fill], room_left, width=width)
     return rise
 
 
@@ -160,59 +195,77 @@ def _levels(
 
 
 def _room(program: Program, pg: np.ndarray, pmax: np.ndarray, width: float) -> np.ndarray:
-    """Variables for max(pmax - P, 0) + width. The excess lets the rounded rise fill a unit."""
-    below_pmax = program.variables(pmax + width - program.x[pg])
+    """Variables for max(pmax - pg, 0) + width.
+
+    A rounded minimum stays below both its arguments. Without `width`, no unit could reach pmax.
+    """
+    # headroom + pg = pmax + width
+    headroom = program.variables(pmax + width - program.x[pg])
     rows = program.rows(pmax + width)
-    program.add(rows, 1, below_pmax)
+    program.add(rows, 1, headroom)
     program.add(rows, 1, pg)
     least = program.variables(np.full(len(pg), width), low=width, high=width)
-    return _rounded(program, below_pmax, least, width, side=-1)
+    return _rounded(program, "max", headroom, least, width=width)
 
 
-def _rounded(program: Program, a: np.ndarray, b: np.ndarray, width: float, side: int) -> np.ndarray:
-    """Variables m for min(a, b) if `side` is 1, and for max(a, b) if it is -1, with a round corner:
+def _rounded(
+    program: Program, which: Literal["min", "max"], a: np.ndarray, b: np.ndarray, *, width: float
+) -> np.ndarray:
+    """Variables m for min(a, b) or max(a, b), with a hyperbola in place of the corner.
 
-    gap_a = side * (a - m) >= 0,   gap_b = side * (b - m) >= 0,   gap_a * gap_b = width^2
+    For "min":   gap_a = a - m >= 0,   gap_b = b - m >= 0,   gap_a * gap_b = width^2
+    For "max" the gaps are m - a and m - b.
     """
-    x = program.x
-    m = program.variables((x[a] + x[b] - side * np.hypot(x[a] - x[b], 2 * width)) / 2)
-    gaps = []
-    for end in (a, b):
-        gap = program.variables(side * (program.x[end] - program.x[m]), low=0)
+    sign = 1 if which == "min" else -1
+    a_now, b_now = program.x[a], program.x[b]
+    m = program.variables((a_now + b_now - sign * np.hypot(a_now - b_now, 2 * width)) / 2)
+
+    def gap_to(argument: np.ndarray) -> np.ndarray:
+        gap = program.variables(sign * (program.x[argument] - program.x[m]), low=0)
         rows = program.rows(np.zeros(len(m)))
         program.add(rows, -1, gap)
-        program.add(rows, side, end)
-        program.add(rows, -side, m)
-        gaps.append(gap)
-    program.add(program.rows(np.full(len(m), width)), 1 / width, *gaps)
+        program.add(rows, sign, argument)
+        program.add(rows, -sign, m)
+        return gap
+
+    gap_a = gap_to(a)
+    gap_b = gap_to(b)
+    rows = program.rows(np.full(len(m), width))  # divided by width, or it would drown in tolerance
+    program.add(rows, 1 / width, gap_a, times=gap_b)
     return m
 
 
 def _reference_takes(program: Program, net: Network, missing: np.ndarray) -> np.ndarray:
     """Variables for each unit's rise: free for an island's reference unit, and otherwise 0."""
     references = reference_units(net)
-    first_in_island = np.unique(net.generator_island[references], return_index=True)[1]
+    _, first_in_island = np.unique(net.generator_island[references], return_index=True)
     takes = np.isin(np.arange(len(net.generators)), references[first_in_island])
-    play = np.where(takes, np.inf, 0)
-    return program.variables(takes * missing[net.generator_island], low=-play, high=play)
+    return _free_or_zero(program, takes, start=np.where(takes, missing[net.generator_island], 0))
 
 
 def _keep_balance(
-    program: Program, before: tuple[Network, np.ndarray], now: tuple[Network, list[np.ndarray]]
+    model: AcModel, intact: Network, left: Network, *, changed: np.ndarray, rise: np.ndarray
 ) -> None:
-    """In each island, the units' P less the load is now what it was before."""
-    intact, pg = before
-    left, parts = now
-    # With no output, the imbalance is the part that is no variable: that of loads and DC lines.
-    fixed = imbalance(
-        intact.with_output(np.zeros(len(pg))), left.with_output(np.zeros(len(left.generators)))
-    )
-    rows = program.rows(fixed)
-    for part in parts:
-        program.add(rows[left.generator_island], 1, part)
+    """In each island:   sum(changed + rise) - sum(the dispatch's pg) = the change of load."""
+    program = model.program
+    # With no output, the imbalance is that of the loads and DC lines alone.
+    load_change = imbalance(_without_output(intact), _without_output(left))
+    rows = program.rows(load_change)
+    program.add(rows[left.generator_island], 1, changed)
+    program.add(rows[left.generator_island], 1, rise)
     by_intact_island = np.full(intact.island.max() + 1, NO_ROW)
     by_intact_island[home_islands(intact, left)] = rows
-    program.add(by_intact_island[intact.generator_island], -1, pg)
+    program.add(by_intact_island[intact.generator_island], -1, model.pg)
+
+
+def _without_output(net: Network) -> Network:
+    return net.with_output(np.zeros(len(net.generators)))
+
+
+def _free_or_zero(program: Program, free: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Variables that are unbounded where `free`, and otherwise fixed at 0."""
+    reach = np.where(free, np.inf, 0)
+    return program.variables(start, low=-reach, high=reach)
 
 
 def _sum_of(program: Program, a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -11,10 +11,10 @@ from ...grid.outage import Outage
 from ...stability.directions import Direction
 from ...stability.scenarios import after
 from ...stability.study import Study
-from .array_model import subtract_injections
-from .model import AcModel
+from .array_formulation import subtract_injections
+from .model import AcModel, add_angles
+from .program import NO_ROW, Phasors, PowerRows
 from .stressed_output import add_growth, scheduled_output
-from .terms import NO_ROW
 
 LEAST_VOLTAGE = 0.01  # p.u.; it keeps the solver away from V = 0, which balances an unloaded bus
 
@@ -24,6 +24,11 @@ class StressedPoint:
 
     `intact` is the grid at a recent dispatch, and `start` a point (angles, magnitudes, loading) of
     its curve after the outage.
+
+    Attributes:
+        V, loading: this point's variables in the model's program.
+        balance: its rows of P and Q, by bus.
+        buses, units: where its buses and units are among those of the first point, the dispatch.
     """
 
     def __init__(
@@ -36,32 +41,35 @@ class StressedPoint:
     ) -> None:
         self.model = model
         self.program = model.program
-        self.net = net = after(intact, outage, study) if outage else intact
-        self.direction = Direction(net, study)
-        # Where this point's buses and units are among the first point's.
-        self.buses = intact.position(net.buses.index)
-        self.units = intact.generators.index.get_indexer(net.generators.index)
+        self.net = after(intact, outage, study) if outage else intact
+        self.direction = Direction(self.net, study)
+        self.buses = intact.position(self.net.buses.index)
+        self.units = intact.generators.index.get_indexer(self.net.generators.index)
 
-        self.va = model.angles(start[: net.size], net.reference, np.angle(net.voltage))
-        self.vm = self.program.variables(
-            start[net.size : -1].clip(LEAST_VOLTAGE), low=LEAST_VOLTAGE
-        )
+        self.V = self._add_voltages(start)
         (self.loading,) = self.program.variables(start[-1])
-        pg = model.pg[self.units]
         if outage:
-            pg = scheduled_output(self.program, model.pg, intact, net, outage=outage, study=study)
-
+            pg = scheduled_output(model, intact, self.net, outage=outage, study=study)
+        else:
+            pg = model.pg[self.units]
         limited = self._limited_buses()
         self._hold_voltages(limited)
-        self._add_power_balance(limited)
+        self.balance = self._add_power_balance(limited)
         self._add_units(pg)
-        add_growth(self.program, self.direction, pg, rows=self.p, loading=self.loading)
+        add_growth(self.program, self.direction, pg, p_rows=self.balance.p, loading=self.loading)
+
+    def _add_voltages(self, start: np.ndarray) -> Phasors:
+        angles, magnitudes = np.split(start[:-1], 2)
+        va = add_angles(self.program, self.net, angles)
+        vm = self.program.variables(magnitudes.clip(LEAST_VOLTAGE), low=LEAST_VOLTAGE)
+        return Phasors(vm, va)
 
     @property
     def _qmax(self) -> np.ndarray:
         """The most that the regulating units of each bus can give."""
         net = self.net
-        return net.at_buses(np.where(net.regulating, net.limits("q")[1], 0))
+        _, qmax = net.limits("q")
+        return net.at_buses(np.where(net.regulating, qmax, 0))
 
     @property
     def _unit_growth(self) -> np.ndarray:
@@ -86,44 +94,50 @@ class StressedPoint:
         """
         held = np.r_[self.net.reference, self.net.pv]
         rows = self.program.rows(low=np.where(limited[held], -np.inf, 0), high=0)
-        self.program.add(rows, 1, self.vm[held])
+        self.program.add(rows, 1, self.V.vm[held])
         self.program.add(rows, -1, self.model.vm[self.buses[held]])
 
-    def _add_power_balance(self, limited: np.ndarray) -> None:
-        """generation - (load + (loading - 1) * growth) - V conj(Y V) = 0
+    def _add_power_balance(self, limited: np.ndarray) -> PowerRows:
+        """generation - loading * growth - V conj(Y V) = load - growth
 
         P is balanced at every bus but the reference, which makes up the losses, and Q at PQ buses.
-        A limited bus has the Q row as an inequality, with qmax for its generation.
+        A limited bus has the Q row as an inequality, with qmax for its generation. The other terms
+        of the generation come from `_add_units` and `add_growth`.
         """
-        program, net = self.program, self.net
-        # Dispatchable loads are variables, so their growth is left to `_add_units`.
+        program = self.program
+        net = self.net
+        # `direction.load` includes the dispatchable loads, whose output is negative. This takes
+        # them out: they are variables, which `_add_units` lets grow.
         growth = self.direction.load + net.at_buses(self._unit_growth * net.generation)
-        constant = net.load - net.held - growth
+        right_side = net.load - net.held - growth
+
+        rows = PowerRows(p=np.full(net.size, NO_ROW), q=np.full(net.size, NO_ROW))
         balanced = np.r_[net.pv, net.pq]
-        self.p = np.full(net.size, NO_ROW)
-        self.q = np.full(net.size, NO_ROW)
-        self.p[balanced] = program.rows(constant.real[balanced])
-        self.q[net.pq] = program.rows(constant.imag[net.pq])
-        self.q[limited] = program.rows(low=(constant.imag - self._qmax)[limited], high=np.inf)
-        program.add_power(self.p, self.q, -growth, self.loading)
-        subtract_injections(program, (self.p, self.q), net, self.vm, self.va)
+        rows.p[balanced] = program.rows(right_side.real[balanced])
+        rows.q[net.pq] = program.rows(right_side.imag[net.pq])
+        rows.q[limited] = program.rows(low=(right_side.imag - self._qmax)[limited], high=np.inf)
+
+        program.add(rows.p, -growth.real, self.loading)
+        program.add(rows.q, -growth.imag, self.loading)
+        subtract_injections(program, rows, net, self.V)
+        return rows
 
     def _add_units(self, pg: np.ndarray) -> None:
         """Each unit's P, and its Q if that is fixed, times  1 + (loading - 1) * its own growth."""
-        program, net, growth = self.program, self.net, self._unit_growth
-        p_rows = self.p[net.generator_bus]
-        q_rows = np.where(net.regulating, NO_ROW, self.q[net.generator_bus])
-        for rows, output in ((p_rows, pg), (q_rows, self.model.qg[self.units])):
-            program.add(rows, 1 - growth, output)
-            program.add(rows, growth, output, self.loading)
+        at_unit = self.balance[self.net.generator_bus]
+        q_rows = np.where(self.net.regulating, NO_ROW, at_unit.q)
+        qg = self.model.qg[self.units]
+        growth = self._unit_growth
+        for rows, output in ((at_unit.p, pg), (q_rows, qg)):
+            self.program.add(rows, 1 - growth, output)
+            self.program.add(rows, growth, output, times=self.loading)
 
     def prices(self) -> np.ndarray:
         """What one more unit of P + jQ load at each bus adds to the objective here.
 
         This holds for proportional growth, in which that load is multiplied by the loading.
         """
-        duals = np.append(self.program.duals, 0)  # NO_ROW takes the last
-        prices = np.zeros(len(self.model.vm), complex)
         loading = self.program.x[self.loading]
-        np.add.at(prices, self.buses, loading * (duals[self.p] + 1j * duals[self.q]))
+        prices = np.zeros(len(self.model.vm), complex)
+        np.add.at(prices, self.buses, loading * self.program.power_duals(self.balance))
         return prices
