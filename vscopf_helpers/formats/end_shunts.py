@@ -17,7 +17,8 @@ FIELD_COLUMNS = ["row", "from_bus", "to_bus", *END_SHUNTS, "in_buses"]
 def set_terminal_admittances(case: Case, at_from: np.ndarray, at_to: np.ndarray) -> None:
     """Give each branch these per-unit admittances at the two ends of its pi section.
 
-    An equal susceptance at both becomes `b`, and the rest its end shunts.
+    If both susceptances have one sign, that of the to end becomes the charging `b` / 2 at both.
+    The rest becomes end shunts. These lie at the buses, outside the tap: hence 1 / ratio^2.
     """
     branches = case.branches
     shared = np.where(at_from.imag * at_to.imag > 0, at_to.imag, 0)
@@ -31,14 +32,14 @@ def set_terminal_admittances(case: Case, at_from: np.ndarray, at_to: np.ndarray)
 def add_end_shunts(case: Case, values: np.ndarray) -> None:
     """Add to the columns `END_SHUNTS`, which a case has only if it needs them."""
     if values.any():
-        case.branches[END_SHUNTS] = _columns(case.branches) + values
+        case.branches[END_SHUNTS] = _shunt_columns(case.branches) + values
 
 
 def move_to_buses(buses: pd.DataFrame, branches: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     """For writing: the bus table with the end shunts that are in service, and the field."""
     live = buses.index[buses.type != ISOLATED]
     closed = (branches.status > 0) & branches.from_bus.isin(live) & branches.to_bus.isin(live)
-    field = branches[["from_bus", "to_bus"]].join(_columns(branches))
+    field = branches[["from_bus", "to_bus"]].join(_shunt_columns(branches))
     field = field.assign(row=np.arange(1, len(field) + 1), in_buses=closed)
     field = field[field[END_SHUNTS].any(axis=1)]
     total = _in_buses(field, buses.index)
@@ -62,7 +63,8 @@ def move_to_branches(case: Case, matrix: np.ndarray) -> None:
     add_end_shunts(case, by_row.reindex(case.branches.index, fill_value=0.0).to_numpy())
 
 
-def _columns(branches: pd.DataFrame) -> pd.DataFrame:
+def _shunt_columns(branches: pd.DataFrame) -> pd.DataFrame:
+    """The columns `END_SHUNTS`, with zero where none is given."""
     return branches.reindex(columns=END_SHUNTS).astype(float).fillna(0)
 
 
@@ -70,14 +72,17 @@ def _in_buses(field: pd.DataFrame, buses: pd.Index) -> np.ndarray:
     """What the field's rows add to each bus's gs + j bs."""
     counted = field[field.in_buses != 0]
     total = np.zeros(len(buses), complex)
-    for end, shunt in zip((counted.from_bus, counted.to_bus), end_shunts(counted), strict=True):
-        np.add.at(total, buses.get_indexer(end), shunt)
+    at_from, at_to = end_shunts(counted)
+    np.add.at(total, buses.get_indexer(counted.from_bus), at_from)
+    np.add.at(total, buses.get_indexer(counted.to_bus), at_to)
     return total
 
 
 def _matches(branches: pd.DataFrame, matrix: np.ndarray) -> bool:
+    """Whether each row of the field names another branch, and one that still has those ends."""
     if matrix.shape[1] != len(FIELD_COLUMNS) or not np.isfinite(matrix).all():
         return False
-    rows = pd.Index(matrix[:, 0])
-    ends = branches[["from_bus", "to_bus"]].reindex(rows)
-    return rows.is_unique and np.array_equal(ends, matrix[:, 1:3])
+    field = pd.DataFrame(matrix, columns=FIELD_COLUMNS).set_index("row")
+    ends = ["from_bus", "to_bus"]
+    present_ends = branches[ends].reindex(field.index)
+    return field.index.is_unique and np.array_equal(present_ends, field[ends])

@@ -2,7 +2,6 @@
 
 import difflib
 from importlib.util import find_spec
-from itertools import dropwhile, islice, takewhile
 from pathlib import Path
 
 from ..errors import InputError
@@ -14,17 +13,26 @@ def case_files() -> dict[str, Path]:
     """Every installed case, by name."""
     files: dict[str, Path] = {}
     for package, pattern in COLLECTIONS.items():
-        if (spec := find_spec(package)) and spec.origin:
-            files |= {p.stem: p for p in sorted(Path(spec.origin).parent.glob(pattern))}
+        spec = find_spec(package)
+        if spec and spec.origin:
+            folder = Path(spec.origin).parent
+            files |= {path.stem: path for path in sorted(folder.glob(pattern))}
     return files
 
 
 def bus_count(path: Path) -> int:
     """The rows of an installed case's bus table, without reading the case."""
+    count = 0
+    in_table = False
     with path.open("rb") as file:
-        table = islice(dropwhile(lambda line: not line.startswith(b"mpc.bus ="), file), 1, None)
-        rows = takewhile(lambda line: not line.startswith(b"]"), table)
-        return sum(row.lstrip()[:1].isdigit() for row in rows)
+        for line in file:
+            if not in_table:
+                in_table = line.startswith(b"mpc.bus =")
+            elif line.startswith(b"]"):
+                break
+            elif line.lstrip()[:1].isdigit():
+                count += 1
+    return count
 
 
 def find_case(name: str) -> Path:

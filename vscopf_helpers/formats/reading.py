@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
 from ..grid.case import Case
@@ -14,13 +13,13 @@ from .pandapower.json_file import read_json
 from .pandapower.reading import from_pandapower
 from .psse.reading import read_raw
 
-MAX_FILE_MB = 200
+MAX_FILE_MB = 200  # several times the largest public case; a file is read whole
 READERS = {".m": read_m, ".mat": read_mat, ".json": read_json, ".raw": read_raw, ".rawx": read_raw}
 
 
-def read_case(source: Any) -> Case:
+def read_case(source: object) -> Case:
     """The tables of a named case, a file, a pandapower net or a PYPOWER dict."""
-    if type(source).__name__ == "pandapowerNet":
+    if type(source).__name__ == "pandapowerNet":  # by name, since pandapower is optional
         return from_pandapower(source)
     if isinstance(source, Mapping):
         return from_fields(source, "pypower_case")
@@ -39,13 +38,15 @@ def read_case(source: Any) -> Case:
 
 
 def _read(path: Path) -> Case:
-    if (size := path.stat().st_size / 1e6) > MAX_FILE_MB:
-        raise InputError(f"the file has {size:.0f} MB; the limit is {MAX_FILE_MB} MB")
+    size_mb = path.stat().st_size / 1e6
+    if size_mb > MAX_FILE_MB:
+        raise InputError(f"the file has {size_mb:.0f} MB; the limit is {MAX_FILE_MB} MB")
     data = path.read_bytes()
     if not data.strip():
         raise InputError("the file is empty")
-    if path.suffix.lower() in READERS:
-        return READERS[path.suffix.lower()](data, path.stem)
-    if path.suffix.lower() in ("", ".txt"):
+    suffix = path.suffix.lower()
+    if suffix in READERS:
+        return READERS[suffix](data, path.stem)
+    if suffix in ("", ".txt"):
         return read_m(data, path.stem)
     raise InputError(f"cannot read {path.suffix} files, only {', '.join(READERS)}")

@@ -13,7 +13,7 @@ from scipy.io import savemat
 from scipy.sparse import csc_array
 
 from vscopf_helpers import InputError, load_case
-from vscopf_helpers.formats.matpower import mat_file, matlab_expressions
+from vscopf_helpers.formats.matpower import mat_file, matlab_scope
 from vscopf_helpers.formats.matpower.mat_file import read_variables
 from vscopf_helpers.formats.matpower.matlab import read_fields
 from vscopf_helpers.formats.matpower.reading import read_mat
@@ -67,7 +67,7 @@ def test_long_statements_are_followed(program):
 
 
 def test_setting_an_element_does_not_cost_the_whole_matrix(monkeypatch):
-    monkeypatch.setattr(matlab_expressions, "MAX_WORK", 1_000_000)
+    monkeypatch.setattr(matlab_scope, "MAX_WORK", 1_000_000)
     edits = "".join(f"a(1, {k}) = {k};" for k in range(1, 1001))
     assert x_of(doubled(14) + edits + "mpc.x = a;")[0, :1001].tolist() == [*range(1, 1001), 1]
 

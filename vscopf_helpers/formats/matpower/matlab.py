@@ -5,71 +5,64 @@ assignments, arithmetic, indexing and constant `if` blocks, and refuses all else
 """
 
 import re
-from collections.abc import Iterable, Iterator
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
 
 from ...errors import InputError
-from .matlab_expressions import (
-    INDEX_FUNCTIONS,
-    STRING,
-    NotUnderstood,
-    Scope,
-    TooMuchWork,
-    assign,
-    evaluate,
-    literal,
-)
+from .matlab_expressions import assign, evaluate, read_cells, read_matrix, read_string, scalar
+from .matlab_scope import NotUnderstood, Scope, TooMuchWork, Variable
+from .matlab_statements import count_lines, is_table, split_rows, split_statements
 
-CONTINUED = "\v"  # stands for `...` and its line break, so that lines can still be counted
-COMMENT = re.compile(rf"({STRING})|(\.\.\.).*|[%#].*")
-PUNCTUATION = re.compile(rf"{STRING}|[][(){{}}]|[;,\n][;,\s]*")
-BRACKETS = re.compile(rf"{STRING}|[][(){{}}]")
-ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*(\([^=]*\)\s*)?=(?!=)\s*(.+)", re.DOTALL)
-INDEX_CALL = re.compile(r"\[([\w\s,~]{0,2000})\]\s*=\s*(idx_\w+)(\(\))?")
-OUTPUTS = re.compile(r"function([][\w\s,]{1,2000})=")
-HARMLESS = re.compile(r"clc|define_constants|(disp|fprintf|warning)\s*\(\s*'[^']*'\s*\)")
 # Each of these characters costs a step of Python. The largest public cases have under a million.
-MARKS, MAX_MARKS = "\n;'\"()[]{}", 4_000_000
+MARKS = "\n;'\"()[]{}"
+MAX_MARKS = 4_000_000
+
+NON_WORD = re.compile(r"\W")
+KEYWORD_ROOM = 20  # characters, more than any keyword has; a statement may be a whole table
+REFUSED_KEYWORDS = ("for", "while", "switch", "try", "elseif", "else")
+FUNCTION_HEAD = re.compile(r"function(?P<outputs>[][\w\s,]{1,2000})=")
+ASSIGNMENT = re.compile(
+    r"(?P<name>[A-Za-z][\w.]*)\s*(?P<subscripts>\([^=]*\)\s*)?=(?!=)\s*(?P<value>.+)", re.DOTALL
+)
+EMPTY_STRUCT = re.compile(r"struct(\(\))?|\[\]")
+INDEX_CALL = re.compile(r"\[(?P<names>[\w\s,~]{0,2000})\]\s*=\s*(?P<function>idx_\w+)(\(\))?")
+DISPLAY_ONLY = re.compile(r"clc|(disp|fprintf|warning)\s*\(\s*'[^']*'\s*\)")
+
+Item = TypeVar("Item")
 
 
-def read_fields(text: str, essential: set[str]) -> tuple[dict[str, Any], dict[str, list[int]]]:
+def _numbered(names: str, first: int = 1) -> dict[str, int]:
+    return {name: number for number, name in enumerate(names.split(), first)}
+
+
+# What MATPOWER's idx_* functions return, in the order in which they return it.
+INDEX_FUNCTIONS = {
+    "idx_bus": _numbered("PQ PV REF NONE")
+    | _numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN")
+    | _numbered("LAM_P LAM_Q MU_VMAX MU_VMIN", first=14),
+    "idx_gen": _numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
+    | _numbered("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", first=22)
+    | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX", first=11)
+    | _numbered("RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", first=17),
+    "idx_brch": _numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
+    | _numbered("PF QF PT QT MU_SF MU_ST", first=14)
+    | _numbered("ANGMIN ANGMAX", first=12)
+    | _numbered("MU_ANGMIN MU_ANGMAX", first=20),
+    "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
+}
+
+
+def read_fields(text: str, essential: set[str]) -> tuple[dict[str, Variable], dict[str, list[int]]]:
     """The fields of the struct that `text` builds, and the line on which each table row starts.
 
     A field outside `essential` that cannot be read is returned as None.
     """
     if sum(map(text.count, MARKS)) > MAX_MARKS:
         raise InputError(f"too large: over {MAX_MARKS:,} lines, rows, brackets and quotes")
-    scope = Scope()
-    lines: dict[str, list[int]] = {}
-    struct, outputs, started = "mpc.", ["mpc"], False
-    running = [True]  # for the file, and then within each open `if`
-    for line, statement in _statements(_without_comments(text)):
-        keyword = re.split(r"\W", statement[:20], maxsplit=1)[0]
+    reader = _StatementReader(essential)
+    for line, statement in split_statements(text):
         try:
-            scope.spend()
-            if keyword == "function":
-                if started:
-                    break
-                outputs = re.findall(r"\w+", head[1]) if (head := OUTPUTS.match(statement)) else []
-                struct = f"{outputs[0]}." if len(outputs) == 1 else ""  # version 1: bare tables
-            elif keyword == "if":
-                running.append(running[-1] and _is_true(evaluate(statement[2:], scope)))
-            elif statement == "else" and len(running) > 1:
-                running[-1] = running[-2] and not running[-1]
-            elif statement in ("end", "endif", "endfunction"):
-                if len(running) > 1:
-                    running.pop()
-            elif keyword in ("for", "while", "switch", "try", "elseif", "else"):
-                raise NotUnderstood
-            elif not running[-1]:
-                continue
-            elif statement == "return":
-                running = [True]
-                break
-            else:
-                _follow(statement, line, scope, lines, struct, essential)
+            reader.follow(statement, line)
         except NotUnderstood as error:
             shown = " ".join(statement[:200].split())[:60]
             cause = str(error) or f"cannot interpret `{shown}`, and case files are never executed"
@@ -78,123 +71,120 @@ def read_fields(text: str, essential: set[str]) -> tuple[dict[str, Any], dict[st
             raise InputError(
                 f"line {line}: too large: by here the file asks for more work than any case needs"
             ) from None
-        started = True
-    if len(running) > 1:
+        if reader.finished:
+            break
+    if reader.open_ifs:
         raise InputError(f"line {line}: an `if` is never closed; is the file cut off?")
-
-    def fields(named: dict[str, Any]) -> dict[str, Any]:
-        if not struct:
-            return {k: v for k, v in named.items() if k in essential or k in outputs}
-        return {k.removeprefix(struct): v for k, v in named.items() if k.startswith(struct)}
-
-    return fields(scope), fields(lines)
+    return reader.fields_among(reader.scope), reader.fields_among(reader.row_lines)
 
 
-def _is_true(condition: np.ndarray) -> bool:
-    return bool(condition.size and condition.all())
+class _StatementReader:
+    """Follows the statements of a script, or of a file's first function, one by one."""
 
+    def __init__(self, essential: set[str]) -> None:
+        self.essential = essential
+        self.scope = Scope()
+        self.row_lines: dict[str, list[int]] = {}  # by variable
+        self.outputs = ["mpc"]  # of the function; a script is taken to build `mpc`
+        self.prefix = "mpc."  # of the case's fields; empty if the tables are bare variables
+        self.open_ifs: list[bool] = []  # for each, whether its present branch runs
+        self.started = False
+        self.finished = False
 
-def _follow(
-    statement: str,
-    line: int,
-    scope: Scope,
-    lines: dict[str, list[int]],
-    struct: str,
-    essential: set[str],
-) -> None:
-    """Apply one statement to `scope`."""
-    if statement == "define_constants":
-        for columns in INDEX_FUNCTIONS.values():
-            _define(columns, columns.values(), scope)
-    if HARMLESS.fullmatch(statement):
-        return
-    if (call := INDEX_CALL.fullmatch(statement)) and call[2] in INDEX_FUNCTIONS:
-        _define(re.findall(r"[\w~]+", call[1]), INDEX_FUNCTIONS[call[2]].values(), scope)
-        return
-    if not (match := ASSIGNMENT.fullmatch(statement)):
-        raise NotUnderstood
-    name, subscripts, value = match.groups()
-    if name + "." == struct:
-        if scope or not re.fullmatch(r"struct(\(\))?|\[\]", value):
+    def follow(self, statement: str, line: int) -> None:
+        """Take the next statement, which starts on this line."""
+        self.scope.spend()
+        keyword = NON_WORD.split(statement[:KEYWORD_ROOM], maxsplit=1)[0]
+        if keyword == "function":
+            self._enter_function(statement)
+        elif keyword == "if":
+            self.open_ifs.append(self._is_running() and self._holds(statement.removeprefix("if")))
+        elif statement == "else" and self.open_ifs:
+            first_branch_ran = self.open_ifs.pop()
+            self.open_ifs.append(self._is_running() and not first_branch_ran)
+        elif statement in ("end", "endif", "endfunction"):
+            if self.open_ifs:
+                self.open_ifs.pop()
+        elif keyword in REFUSED_KEYWORDS:
             raise NotUnderstood
-        return
-    try:
-        if subscripts:
-            assign(name + subscripts, evaluate(value, scope), scope)
-        elif _is_literal(value):
-            first = line + count_lines(statement[: match.start(3)])
-            scope[name], lines[name] = literal(_rows(value[1:-1], first), scope, value[0] == "{")
-        else:
-            scope[name] = evaluate(value, scope, allow_text=True)
-    except NotUnderstood:
-        field = name.removeprefix(struct).split(".")[0]
-        if not struct or not name.startswith(struct) or field in essential:
-            raise
-        scope[name] = None
+        elif self._is_running():
+            self._run(statement, line)
+        self.started = True
 
+    def fields_among(self, by_variable: Mapping[str, Item]) -> dict[str, Item]:
+        """The entries that belong to the case, under the names of its fields."""
+        if not self.prefix:
+            wanted = self.essential.union(self.outputs)
+            return {name: item for name, item in by_variable.items() if name in wanted}
+        return {
+            name.removeprefix(self.prefix): item
+            for name, item in by_variable.items()
+            if name.startswith(self.prefix)
+        }
 
-def _define(names: Iterable[str], numbers: Iterable[int], scope: Scope) -> None:
-    for name, number in zip(names, numbers, strict=False):
-        scope.spend()
-        scope[name] = np.array([[float(number)]])
+    def _is_running(self) -> bool:
+        """The innermost `if` decides, since its branches run only if those around it do."""
+        return not self.open_ifs or self.open_ifs[-1]
 
+    def _enter_function(self, statement: str) -> None:
+        if self.started:  # a local function, after the one that builds the case
+            self.finished = True
+            return
+        head = FUNCTION_HEAD.match(statement)
+        self.outputs = re.findall(r"\w+", head["outputs"]) if head else []
+        # Version 2 of the format returns one struct, and version 1 each table on its own.
+        self.prefix = f"{self.outputs[0]}." if len(self.outputs) == 1 else ""
 
-def _is_literal(value: str) -> bool:
-    """Whether it is a cell array, or a matrix with no other inside it."""
-    inner = (found[0] for found in BRACKETS.finditer(value, 1, len(value) - 1))
-    ends = value[0] + value[-1]
-    return ends == "{}" or (ends == "[]" and not any(mark in "[]" for mark in inner))
+    def _holds(self, condition: str) -> bool:
+        value = evaluate(condition, self.scope)
+        return bool(value.size and value.all())
 
+    def _run(self, statement: str, line: int) -> None:
+        """Carry out a statement that neither opens nor closes a block."""
+        if assignment := ASSIGNMENT.fullmatch(statement):
+            self._assign(assignment, line)
+        elif statement == "return":
+            self.open_ifs.clear()
+            self.finished = True
+        elif statement == "define_constants":
+            for constants in INDEX_FUNCTIONS.values():
+                self._define(constants.keys(), constants.values())
+        elif (call := INDEX_CALL.fullmatch(statement)) and call["function"] in INDEX_FUNCTIONS:
+            names = re.findall(r"[\w~]+", call["names"])
+            self._define(names, INDEX_FUNCTIONS[call["function"]].values())
+        elif not DISPLAY_ONLY.fullmatch(statement):
+            raise NotUnderstood
 
-def count_lines(text: str) -> int:
-    return text.count("\n") + text.count(CONTINUED)
+    def _define(self, names: Iterable[str], numbers: Iterable[int]) -> None:
+        for name, number in zip(names, numbers, strict=False):  # a call may take fewer outputs
+            self.scope.spend()
+            self.scope[name] = scalar(number)
 
+    def _assign(self, assignment: re.Match[str], line: int) -> None:
+        name, subscripts, value = assignment.groups()
+        if name + "." == self.prefix:
+            # The struct as a whole may only be created empty, before any other variable.
+            if self.scope or not EMPTY_STRUCT.fullmatch(value):
+                raise NotUnderstood
+            return
+        try:
+            if subscripts:
+                assign(name + subscripts, evaluate(value, self.scope), self.scope)
+            elif is_table(value):
+                before_table = assignment.string[: assignment.start("value")]
+                rows = split_rows(value, line + count_lines(before_table))
+                read = read_cells if value.startswith("{") else read_matrix
+                self.scope[name], self.row_lines[name] = read(rows, self.scope)
+            else:
+                string = read_string(value)
+                self.scope[name] = evaluate(value, self.scope) if string is None else string
+        except NotUnderstood:
+            if not self._is_optional_field(name):
+                raise
+            self.scope[name] = None
 
-def _without_comments(text: str) -> str:
-    kept, depth = [], 0
-    for number, line in enumerate(text.replace(CONTINUED, " ").split("\n"), 1):
-        mark = line.strip()
-        if mark in ("%{", "#{"):
-            depth, opened = depth + 1, number
-        if depth:
-            depth -= mark in ("%}", "#}")
-            line = ""
-        elif "%" in line or "#" in line or "..." in line:
-            line = COMMENT.sub(lambda m: m[1] or (CONTINUED if m[2] else ""), line)
-        kept.append(line if line.endswith(CONTINUED) else line + "\n")
-    if depth:
-        raise InputError(f"line {opened}: a block comment is never closed; is the file cut off?")
-    return "".join(kept)
-
-
-def _statements(text: str) -> Iterator[tuple[int, str]]:
-    """Each statement, with the line on which it starts."""
-    line, start, position, depth = 1, 0, 0, 0
-    text += "\n"
-    while found := (BRACKETS if depth else PUNCTUATION).search(text, position):
-        mark, position = found[0], found.end()
-        depth += (mark in "([{") - (mark in ")]}")
-        if depth < 0:
-            line += count_lines(text[start:position])
-            raise InputError(f"line {line}: `{mark}` closes nothing")
-        if mark[0] in ";,\n":
-            if statement := text[start : found.start()].strip():
-                yield line, statement
-            line += count_lines(text[start:position])
-            start = position
-    if depth:
-        raise InputError(
-            f"line {line}: a bracket opened here is never closed; is the file cut off?"
-        )
-
-
-def _rows(body: str, line: int) -> Iterator[tuple[int, str]]:
-    """Each row of a matrix or cell array, with its line."""
-    for text in body.split("\n"):
-        quoted = "'" in text or '"' in text
-        for row in (
-            re.findall(rf"""(?:{STRING}|[^;'"]+|['"])+""", text) if quoted else text.split(";")
-        ):
-            if row.strip():
-                yield line, row
-        line += 1 + text.count(CONTINUED)
+    def _is_optional_field(self, name: str) -> bool:
+        if not self.prefix or not name.startswith(self.prefix):
+            return False
+        field = name.removeprefix(self.prefix).split(".")[0]
+        return field not in self.essential

@@ -1,97 +1,60 @@
-"""The values of MATLAB literals and of the little arithmetic that case files use."""
+"""The values of MATLAB's tables and of the little arithmetic that case files use."""
 
 import ast
 import re
 from array import array
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from statistics import mode
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-# No possessive quantifiers or atomic groups in any pattern: Python 3.11.2 gets them wrong.
-STRING = r"""'(?<![\w)\]}.']')[^'\n]*(?:''[^'\n]*)*'(?!')|"[^"\n]*(?:""[^"\n]*)*"(?!")"""
-QUOTED = re.compile(STRING)
+from .matlab_scope import ROW_WORK, Cells, NotUnderstood, Scope, TooMuchWork
+from .matlab_syntax import MISSING_VALUE, QUOTED, parse, split_elements
+
+MAX_ROW_LENGTH = 5_000_000  # characters; a row is split before its work can be counted
+
 # Some files set their tables one element at a time, so these two forms skip the parser.
 NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]{0,30})?([eE][-+]?[0-9]{1,3})?")
-ELEMENT = re.compile(r"([\w.]+)\( ?([1-9][0-9]{0,8}) ?, ?([1-9][0-9]{0,8}) ?\) ?")
-# Work is counted in numbers read or computed. The largest public cases need a third of the limit.
-MAX_WORK = 50_000_000
-STEP_WORK, ROW_WORK, CHARACTER_WORK = 100, 30, 6
-MAX_ROW_LENGTH, MAX_EXPRESSION_LENGTH = 5_000_000, 2000
+ONE_ELEMENT = re.compile(r"([\w.]+)\( ?([1-9][0-9]{0,8}) ?, ?([1-9][0-9]{0,8}) ?\) ?")
 
-
-def _columns(names: str, first: int = 1) -> dict[str, int]:
-    return {name: number for number, name in enumerate(names.split(), first)}
-
-
-# What MATPOWER's idx_* functions return, in the order in which they return it.
-INDEX_FUNCTIONS = {
-    "idx_bus": _columns("PQ PV REF NONE")
-    | _columns("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN")
-    | _columns("LAM_P LAM_Q MU_VMAX MU_VMIN", 14),
-    "idx_gen": _columns("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
-    | _columns("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", 22)
-    | _columns("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11),
-    "idx_brch": _columns("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
-    | _columns("PF QF PT QT MU_SF MU_ST", 14)
-    | _columns("ANGMIN ANGMAX", 12)
-    | _columns("MU_ANGMIN MU_ANGMAX", 20),
-    "idx_cost": _columns("PW_LINEAR POLYNOMIAL") | _columns("MODEL STARTUP SHUTDOWN NCOST COST"),
-}
 CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "true": 1.0, "false": 0.0}
-FUNCTIONS = ("sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan", "exp")
-# MATLAB's element-wise operators borrow Python ones of the same precedence.
-SPELLINGS = {".*": "@", "./": "%", "^": "**"}
+FUNCTIONS: dict[str, np.ufunc] = {
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "exp": np.exp,
+}
+SIGNS: dict[type, np.ufunc] = {ast.USub: np.negative, ast.UAdd: np.positive}
 OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
-    ast.MatMult: np.multiply,
+    ast.MatMult: np.multiply,  # stands for .*
     ast.Div: np.divide,
-    ast.Mod: np.divide,
+    ast.Mod: np.divide,  # stands for ./
     ast.Pow: np.power,
 }
+# How NumPy and Python refuse sizes that do not fit, and expressions that are too large.
+EVALUATION_ERRORS = (ValueError, IndexError, OverflowError, RecursionError)
+
+Row = TypeVar("Row", list[float], list[float | str])
 
 
-class NotUnderstood(Exception):
-    def __init__(self, cause: str = "", line: int | None = None) -> None:
-        super().__init__(cause)
-        self.line = line
-
-
-class TooMuchWork(Exception):
-    """Unlike a field that is not understood, this always ends the reading."""
-
-
-class Scope(dict[str, Any]):
-    """A file's variables, no two of which share an array, and the work done on them so far."""
-
-    work = 0
-
-    def spend(self, work: int = 0, overhead: int = STEP_WORK) -> None:
-        """Call this before the work is done, so that neither time nor memory runs out."""
-        self.work += work + overhead
-        if self.work > MAX_WORK:
-            raise TooMuchWork
-
-
-def literal(rows: Iterable[tuple[int, str]], scope: Scope, is_cell: bool) -> tuple[Any, list[int]]:
-    """A matrix as an array, or a cell array as a list of rows; and the line of each row."""
-    cells, numbers, widths, lines = [], array("d"), [], []
-    for line, row in rows:
-        if len(row) > MAX_ROW_LENGTH:
-            raise TooMuchWork
-        try:
-            values = _elements(row, scope, True) if is_cell else _numbers(row, scope)
-        except NotUnderstood as error:
-            raise NotUnderstood(str(error), line) from None
-        scope.spend(2 * len(values), ROW_WORK)
-        cells.append(values) if is_cell else numbers.fromlist(values)
+def read_matrix(rows: Iterable[tuple[int, str]], scope: Scope) -> tuple[np.ndarray, list[int]]:
+    """A matrix from the line number and the text of each row; and those line numbers."""
+    numbers = array("d")  # a quarter of the memory of a list
+    widths = []
+    lines = []
+    for line, values in _read_rows(rows, _row_of_numbers, scope):
+        numbers.fromlist(values)
         widths.append(len(values))
         lines.append(line)
-    if is_cell:
-        return cells, lines
     usual = mode(widths) if widths else 0
     for line, width in zip(lines, widths, strict=True):
         if width != usual:
@@ -99,165 +62,208 @@ def literal(rows: Iterable[tuple[int, str]], scope: Scope, is_cell: bool) -> tup
     return np.array(numbers).reshape(len(lines), usual), lines
 
 
-def evaluate(text: str, scope: Scope, allow_text: bool = False) -> Any:
-    """The value of an expression: a new two-dimensional array or, where allowed, a string."""
+def read_cells(rows: Iterable[tuple[int, str]], scope: Scope) -> tuple[Cells, list[int]]:
+    """A cell array from the line number and the text of each row; and those line numbers."""
+    cells = []
+    lines = []
+    for line, values in _read_rows(rows, _row_of_cells, scope):
+        cells.append(values)
+        lines.append(line)
+    return cells, lines
+
+
+def read_string(text: str) -> str | None:
+    """What is between the quotes, or None if the text is not one quoted string."""
     text = text.strip()
-    if allow_text and QUOTED.fullmatch(text):
-        return text[1:-1].replace(2 * text[0], text[0])
+    if not QUOTED.fullmatch(text):
+        return None
+    quote = text[0]
+    return text[1:-1].replace(quote + quote, quote)
+
+
+def evaluate(text: str, scope: Scope) -> np.ndarray:
+    """The value of an arithmetic expression, as a new two-dimensional array."""
+    text = text.strip()
     if NUMBER.fullmatch(text):
         scope.spend()
-        return np.array([[float(text)]])
+        return scalar(float(text))
     try:
         with np.errstate(all="ignore"):
-            value = _value(_parse(text, scope), scope)
-    except (ValueError, IndexError, OverflowError, RecursionError):
+            value = _value(parse(text, scope), scope)
+    except EVALUATION_ERRORS:
         raise NotUnderstood from None
-    scope.spend(value.size, 0)
+    scope.spend(value.size, overhead=0)
     return value.copy()
 
 
 def assign(target: str, value: np.ndarray, scope: Scope) -> None:
     """`name(rows, columns) = value`, in place and within the matrix's present size."""
     try:
-        if (one := ELEMENT.fullmatch(target)) and isinstance(scope.get(one[1]), np.ndarray):
-            scope[one[1]][int(one[2]) - 1, int(one[3]) - 1] = value.item()
-            return
-        call = _parse(target, scope)
-        if not isinstance(call, ast.Call) or _name(call.func) not in scope:
-            raise NotUnderstood
-        matrix = _value(call.func, scope)
-        with np.errstate(all="ignore"):
-            rows, columns = _block(matrix, call.args, scope)
-        if value.size != 1 and value.shape != (rows.size, columns.size):
-            raise NotUnderstood
-        matrix[rows, columns] = value
-    except (ValueError, IndexError, OverflowError, RecursionError):
+        if element := ONE_ELEMENT.fullmatch(target):
+            name, row, column = element.groups()
+            matrix = scope.get(name)
+            if isinstance(matrix, np.ndarray):
+                matrix[int(row) - 1, int(column) - 1] = value.item()
+                return
+        _assign_block(parse(target, scope), value, scope)
+    except EVALUATION_ERRORS:
         raise NotUnderstood from None
 
 
-def _numbers(row: str, scope: Scope) -> list[float]:
-    try:
-        if "_" not in row and not ("," in row and re.search(r",\s*,", row)):
+def scalar(number: float) -> np.ndarray:
+    """A number as MATLAB holds it: a 1 x 1 matrix."""
+    return np.array([[float(number)]])
+
+
+def _read_rows(
+    rows: Iterable[tuple[int, str]], read_row: Callable[[str, Scope], Row], scope: Scope
+) -> Iterator[tuple[int, Row]]:
+    """Each row's line and values. Counts the work, and gives an error the row's line."""
+    for line, text in rows:
+        if len(text) > MAX_ROW_LENGTH:
+            raise TooMuchWork
+        try:
+            values = read_row(text, scope)
+        except NotUnderstood as error:
+            raise NotUnderstood(str(error), line) from None
+        scope.spend(2 * len(values), ROW_WORK)
+        yield line, values
+
+
+def _row_of_numbers(row: str, scope: Scope) -> list[float]:
+    # Nearly all rows are plain numbers. But `float` would accept 1_000, and `split` hide a gap.
+    has_gap = "," in row and MISSING_VALUE.search(row)
+    if "_" not in row and not has_gap:
+        try:
             return list(map(float, row.replace(",", " ").split()))
-    except ValueError:
-        pass
-    return _elements(row, scope, False)
+        except ValueError:
+            pass
+    return [_number(element, scope) for element in split_elements(row.strip(), scope)]
 
 
-def _elements(row: str, scope: Scope, allow_text: bool) -> list[Any]:
-    return [_element(word, scope, allow_text) for word in _words(row.strip(), scope)]
+def _row_of_cells(row: str, scope: Scope) -> list[float | str]:
+    cells: list[float | str] = []
+    for element in split_elements(row.strip(), scope):
+        string = read_string(element)
+        cells.append(_number(element, scope) if string is None else string)
+    return cells
 
 
-def _words(row: str, scope: Scope) -> list[str]:
-    """The elements of a row. As in MATLAB, `1 - 2` is one element and `1 -2` is two."""
-    if QUOTED.fullmatch(row):
-        return [row]
-    scope.spend(2 * CHARACTER_WORK * len(row))
-    if re.search(r",\s*,", QUOTED.sub("0", row)):
-        raise NotUnderstood("a value is missing between two commas")
-    row = re.sub(rf"({STRING})|\s+", lambda m: m[1] or " ", row)
-    row = re.sub(rf"({STRING})| ?(\.?[*/^]) ?| ?([-+]) ", lambda m: m[1] or m[2] or m[3], row)
-    return re.findall(rf"{STRING}|(?:\([^()]*\)|[^\s,])+", row)
-
-
-def _element(word: str, scope: Scope, allow_text: bool) -> Any:
+def _number(element: str, scope: Scope) -> float:
     try:
-        value = evaluate(word, scope, allow_text)
-        return value if isinstance(value, str) else value.item()
+        return evaluate(element, scope).item()
     except (NotUnderstood, ValueError):
-        raise NotUnderstood(f"{word[:30]!r} is not a number") from None
+        raise NotUnderstood(f"{element[:30]!r} is not a number") from None
 
 
-def _parse(text: str, scope: Scope) -> ast.expr:
-    scope.spend(CHARACTER_WORK * len(text))
-    text = " ".join(text.split())
-    # Python reads these spellings differently from MATLAB, or alone reads them.
-    foreign = r"[^\w\s.,:+\-*/^()\[\]]|\*\*|\.\.\.|\^[^*/,]*\^"
-    foreign += r"|(?<![\w.])[\d.]+([eE]\d+)?([^\W\deE]|el)"  # a number that runs into a word
-    if (
-        len(text) > MAX_EXPRESSION_LENGTH
-        or not text.isascii()
-        or re.search(foreign, re.sub(r"\) ?[-+]", ",", text))
-    ):
+def _assign_block(target: ast.expr, value: np.ndarray, scope: Scope) -> None:
+    if not isinstance(target, ast.Call) or _dotted_name(target.func) not in scope:
         raise NotUnderstood
-    if "[" in text:
-        text = re.sub(r"\[([^][]*)\]", lambda m: f"[{','.join(_words(m[1], scope))}]", text)
-    for matlab, python in SPELLINGS.items():
-        text = text.replace(matlab, python)
-    if ":" in text:
-        text = re.sub(r"(?<=[(,]) ?: ?(?=[,)])", "...", text)
-        text = re.sub(r"(?<=[(,]) ?(\w+) ?: ?(\w+) ?(?=[,)])", r"(\1,\2)", text)
-    try:
-        return ast.parse(text, mode="eval").body
-    except (SyntaxError, MemoryError):
-        raise NotUnderstood from None
-
-
-def _name(node: ast.expr) -> str:
-    if isinstance(node, ast.Attribute):
-        return f"{_name(node.value)}.{node.attr}"
-    return node.id if isinstance(node, ast.Name) else ""
+    matrix = _value(target.func, scope)
+    with np.errstate(all="ignore"):
+        rows, columns = _block(matrix, target.args, scope)
+    if value.size != 1 and value.shape != (rows.size, columns.size):
+        raise NotUnderstood
+    matrix[rows, columns] = value
 
 
 def _value(node: ast.expr, scope: Scope, end: int | None = None) -> np.ndarray:
-    """`end` is what that word stands for, within a subscript."""
+    """The value of a syntax tree. Within a subscript, `end` is what that word stands for."""
     scope.spend()
     match node:
         case ast.Constant(value=int() | float() as number):
-            return np.array([[float(number)]])
-        case ast.Name(id="end") if end is not None:
-            return np.array([[float(end)]])
-        case ast.Name() | ast.Attribute() if isinstance(
-            known := scope.get(_name(node)), np.ndarray
-        ):
-            return known
-        case ast.Name(id=name) if name in CONSTANTS and name not in scope:
-            return np.array([[CONSTANTS[name]]])
+            return scalar(number)
+        case ast.Name() | ast.Attribute():
+            return _look_up(_dotted_name(node), scope, end)
         case ast.List(elts=elements):
             parts = [_value(element, scope, end) for element in elements]
+            # An empty matrix can still have very many columns.
             scope.spend(sum(max(part.size, *part.shape) for part in parts))
             return np.hstack(parts)
-        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-            function = np.negative if isinstance(sign, ast.USub) else np.positive
-            return _applied(function, scope, _value(operand, scope, end))
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
-            a, b = _value(left, scope, end), _value(right, scope, end)
-            scalar = {ast.Mult: min(a.size, b.size), ast.Div: b.size, ast.Pow: a.size * b.size}
-            if scalar.get(type(op), 1) == 1 and (1 in (a.size, b.size) or a.shape == b.shape):
-                return _applied(OPERATORS[type(op)], scope, a, b)
-        case ast.Call(func=ast.Name(id=name), args=[x]) if name in FUNCTIONS and name not in scope:
-            function = getattr(np, re.sub(r"^a(?!bs)", "arc", name))
-            return _applied(function, scope, _value(x, scope, end))
-        case ast.Call(func=func, args=subscripts):
-            matrix = _value(func, scope, end)
+        case ast.UnaryOp(op=sign, operand=operand) if type(sign) in SIGNS:
+            return _apply(SIGNS[type(sign)], scope, _value(operand, scope, end))
+        case ast.BinOp(op=operator) if type(operator) in OPERATORS:
+            left = _value(node.left, scope, end)
+            right = _value(node.right, scope, end)
+            if _is_elementwise(operator, left, right):
+                return _apply(OPERATORS[type(operator)], scope, left, right)
+        case ast.Call(func=ast.Name(id=name), args=[argument]) if _is_function(name, scope):
+            return _apply(FUNCTIONS[name], scope, _value(argument, scope, end))
+        case ast.Call(func=indexed, args=subscripts):
+            matrix = _value(indexed, scope, end)
             return matrix[_block(matrix, subscripts, scope)]
     raise NotUnderstood
 
 
-def _applied(function: np.ufunc, scope: Scope, *operands: np.ndarray) -> np.ndarray:
+def _dotted_name(node: ast.expr) -> str:
+    if isinstance(node, ast.Attribute):
+        return f"{_dotted_name(node.value)}.{node.attr}"
+    return node.id if isinstance(node, ast.Name) else ""
+
+
+def _look_up(name: str, scope: Scope, end: int | None) -> np.ndarray:
+    if name == "end" and end is not None:
+        return scalar(end)
+    variable = scope.get(name)
+    if isinstance(variable, np.ndarray):
+        return variable
+    if name in CONSTANTS and name not in scope:
+        return scalar(CONSTANTS[name])
+    raise NotUnderstood
+
+
+def _is_function(name: str, scope: Scope) -> bool:
+    """A variable hides the function of the same name."""
+    return name in FUNCTIONS and name not in scope
+
+
+def _is_elementwise(operator: ast.operator, left: np.ndarray, right: np.ndarray) -> bool:
+    """Whether MATLAB works element by element here. Between matrices, *, / and ^ do not."""
+    left_is_scalar = left.size == 1
+    right_is_scalar = right.size == 1
+    match operator:
+        case ast.Mult():
+            return min(left.size, right.size) == 1
+        case ast.Div():
+            return right_is_scalar
+        case ast.Pow():
+            return left_is_scalar and right_is_scalar
+    return left_is_scalar or right_is_scalar or left.shape == right.shape
+
+
+def _apply(function: np.ufunc, scope: Scope, *operands: np.ndarray) -> np.ndarray:
     scope.spend(max(operand.size for operand in operands))
     return function(*operands)
 
 
-def _block(matrix: np.ndarray, subscripts: list[ast.expr], scope: Scope) -> tuple[Any, Any]:
-    """The index that MATLAB's 1-based `(rows, columns)` stands for."""
-    axes = []
-    for node, size in zip(subscripts, matrix.shape, strict=True):
-        if isinstance(node, ast.Constant) and node.value is ...:
-            chosen = np.arange(1.0, size + 1)
-        elif isinstance(node, ast.Tuple):
-            first, last = (_value(limit, scope, size).item() for limit in node.elts)
-            chosen = np.arange(max(first, 0), np.floor(min(last, size + 1)) + 1)
-        else:
-            chosen = _value(node, scope, size).ravel(order="F")
-        scope.spend(chosen.size, 0)
-        if chosen.size == 1:  # the usual case, and much quicker without NumPy
-            inside = 1 <= (index := chosen.item()) <= size and index.is_integer()
-        else:
-            inside = (np.floor(chosen).clip(1, size) == chosen).all()
-        if not inside:
-            raise NotUnderstood
-        axes.append(chosen.astype(int) - 1)
-    rows, columns = axes
+def _block(
+    matrix: np.ndarray, subscripts: list[ast.expr], scope: Scope
+) -> tuple[np.ndarray, np.ndarray]:
+    """The NumPy index that MATLAB's `(rows, columns)` stands for."""
+    rows, columns = (
+        _positions(subscript, size, scope)
+        for subscript, size in zip(subscripts, matrix.shape, strict=True)
+    )
     scope.spend(rows.size * columns.size)
-    return rows[:, None], columns
+    return rows[:, np.newaxis], columns
+
+
+def _positions(subscript: ast.expr, size: int, scope: Scope) -> np.ndarray:
+    """The 0-based positions that a 1-based subscript selects along an axis of this size."""
+    if isinstance(subscript, ast.Constant) and subscript.value is ...:  # MATLAB's `:`
+        chosen = np.arange(1.0, size + 1)
+    elif isinstance(subscript, ast.Tuple):  # MATLAB's `first:last`
+        first, last = (_value(limit, scope, size).item() for limit in subscript.elts)
+        # A range is cut one step outside the axis: it is still refused, but cannot be huge.
+        chosen = np.arange(max(first, 0), np.floor(min(last, size + 1)) + 1)
+    else:
+        chosen = _value(subscript, scope, size).ravel(order="F")
+    scope.spend(chosen.size, overhead=0)
+    if chosen.size == 1:  # the usual case, and much quicker without NumPy
+        index = chosen.item()
+        is_valid = 1 <= index <= size and index.is_integer()
+    else:
+        is_valid = (np.floor(chosen).clip(1, size) == chosen).all()
+    if not is_valid:
+        raise NotUnderstood
+    return chosen.astype(int) - 1

@@ -4,7 +4,6 @@ With them, a study and its contingency list mean the same on the written case as
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,7 +36,7 @@ def as_fields(case: Case) -> dict[str, list | np.ndarray]:
     return fields
 
 
-def restore(case: Case, fields: Mapping[str, Any]) -> None:
+def restore(case: Case, fields: Mapping[str, object]) -> None:
     """Give the case the columns that these fields hold."""
     for field, kind in FIELDS.items():
         if field not in fields:
@@ -50,5 +49,7 @@ def restore(case: Case, fields: Mapping[str, Any]) -> None:
 
 
 def _place(case: Case, field: str) -> tuple[pd.DataFrame, str]:
+    """The table and the column that a field's name stands for."""
+    tables = {"bus": case.buses, "gen": case.generators, "branch": case.branches}
     table, column = field.split("_", 1)
-    return {"bus": case.buses, "gen": case.generators, "branch": case.branches}[table], column
+    return tables[table], column

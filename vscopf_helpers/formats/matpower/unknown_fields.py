@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 from ...errors import listing
 
-# What matters most comes first.
+# What a warning calls each feature, and its fields. What matters most comes first.
 UNMODELLED = {
     "unreadable DC lines": "dcline",
     "DC grids": "dcbus dcconv dcbranch dcpol busdc convdc branchdc",
@@ -29,30 +28,44 @@ HARMLESS = re.compile(
     r"(\w+_|case|bus|gen|branch)?(name|note|comment|description)s?|"
     + "|".join(f"{LABELS} {SOLVER_OUTPUTS}".split())
 )
-MOST_NAMED = 20
+MOST_NAMED = 20  # in one warning
 
 
-def left_out(extras: Mapping[str, Any], unknown_columns: list[str]) -> list[str]:
+def left_out(extras: Mapping[str, object], unknown_columns: list[str]) -> list[str]:
     """At most two warnings: for what we know and do not model, and for what we do not know."""
-    present = dict.fromkeys(
-        str(key).split(".")[0]
-        for key, value in extras.items()
-        if not _is_empty(value) and (key != "dcline" or value is None)
-    )
-    known = []
-    for what, keys in UNMODELLED.items():
-        if found := [key for key in keys.split() if key in present]:
-            known.append(f"{what} (`{'`, `'.join(found)}`)")
-            present = {key: None for key in present if key not in found}
-    unknown = unknown_columns + [f"`{key}`" for key in present if not HARMLESS.fullmatch(key)]
-    patterns = {
-        "the case's {} are not modelled: results are for the grid without them": known,
-        "unknown data is ignored, whatever it may change: {}": unknown,
-    }
-    return [text.format(listing(names, MOST_NAMED)) for text, names in patterns.items() if names]
+    fields = _unused_fields(extras)
+    unmodelled = []
+    for feature, its_fields in UNMODELLED.items():
+        found = [field for field in its_fields.split() if field in fields]
+        if found:
+            quoted = ", ".join(f"`{field}`" for field in found)
+            unmodelled.append(f"{feature} ({quoted})")
+            fields = [field for field in fields if field not in found]
+    unknown = unknown_columns + [f"`{field}`" for field in fields if not HARMLESS.fullmatch(field)]
+
+    warnings = []
+    if unmodelled:
+        warnings.append(
+            f"the case's {listing(unmodelled, MOST_NAMED)} are not modelled: "
+            "results are for the grid without them"
+        )
+    if unknown:
+        names = listing(unknown, MOST_NAMED)
+        warnings.append(f"unknown data is ignored, whatever it may change: {names}")
+    return warnings
 
 
-def _is_empty(value: Any) -> bool:
+def _unused_fields(extras: Mapping[str, object]) -> list[str]:
+    """The top-level fields that hold something which no computation reads, each named once."""
+    fields = []
+    for key, value in extras.items():
+        is_modelled = key == "dcline" and value is not None  # None could not be read
+        if not is_modelled and not _is_empty(value):
+            fields.append(str(key).split(".")[0])
+    return list(dict.fromkeys(fields))
+
+
+def _is_empty(value: object) -> bool:
     if isinstance(value, str | list | tuple | dict):
         return not value
     return 0 in getattr(value, "shape", ())

@@ -1,7 +1,6 @@
 """A case as the text of a MATPOWER `.m` file."""
 
 import re
-from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,36 +10,35 @@ from ...errors import listing
 from ...grid.case import Case, has_fixed_q
 from .. import end_shunts
 from . import own_columns
+from .extra_fields import aligned_extras
 from .reading import COLUMNS, OPTIONAL_COLUMNS
-from .unknown_fields import SOLVER_OUTPUTS
 
 FORMAT_VERSION = 1
-# Fields with a row for each row of a table, and fields that refer to rows by their position.
-PER_GENERATOR, PER_BRANCH = r"gentype|genfuel|gen_\w+", r"branch_\w+"
-BY_POSITION = {"A", "N", "reserves", "if", "softlims"}
+FIELD_NAME = re.compile(r"[A-Za-z]\w*(\.[A-Za-z]\w*)*", re.ASCII)
+# Columns of `dcline`. As slices, they also apply to an empty table.
+DC_LINE_ENDS = slice(0, 2)
+DC_LINE_STATUS = slice(2, 3)
 
 
 def m_text(case: Case, stem: str) -> tuple[str, list[str]]:
     """The file's text, every number in full, and warnings on what could not be kept as it was."""
-    extras, notes = _aligned_extras(case)
+    extras, notes = aligned_extras(case)
     tables = {"bus": case.buses.reset_index(), "gen": case.generators, "branch": case.branches}
     if 0 in case.buses.index:
-        new = {0: case.buses.index.max() + 1}
-        columns = dict.fromkeys(["bus", "from_bus", "to_bus"], new)
-        tables = {key: table.replace(columns) for key, table in tables.items()}
-        notes.append(f"MATPOWER has no bus 0, so it is written as bus {new[0]}")
-        if extras.get("dcline") is not None:
-            extras["dcline"] = np.array(extras["dcline"], float, ndmin=2)
-            ends = extras["dcline"][:, :2]
-            ends[ends == 0] = new[0]
-    extras |= _fit_to_matpower(tables) | own_columns.as_fields(case)
-    if extras.get("dcline") is not None and np.atleast_2d(extras["dcline"])[:, 2:3].any():
-        notes.append("MATPOWER ignores the DC lines unless you call `toggle_dcline(mpc, 'on')`")
-    if (joining := case.branches.query("status > 0 and r == 0 and x == 0").index).size:
-        notes.append(f"MATPOWER cannot run this case: branch {listing(joining)} has zero impedance")
-    function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", stem, flags=re.ASCII))
+        number = case.buses.index.max() + 1
+        _renumber_bus_zero(tables, extras, number)
+        notes.append(f"MATPOWER has no bus 0, so it is written as bus {number}")
+    notes += _notes_on_running(case.branches, extras.get("dcline"))
+
+    # Change the tables so that MATPOWER solves them as we do.
+    buses, shunt_field = end_shunts.move_to_buses(tables["bus"].set_index("bus"), tables["branch"])
+    tables["bus"] = buses.reset_index().replace({"vm": {0: 1}})  # MATPOWER starts from `vm`
+    tables["gen"] = _with_common_set_points(tables["gen"])
+    if shunt_field.size:
+        extras[end_shunts.FIELD] = shunt_field
+
     lines = [
-        f"function mpc = {function}",
+        f"function mpc = {_function_name(stem)}",
         f"% Written by vscopf_helpers, case format {FORMAT_VERSION}.",
         *(f"% {_one_line(note)}." for note in notes),
         "mpc.version = '2';",
@@ -48,91 +46,90 @@ def m_text(case: Case, stem: str) -> tuple[str, list[str]]:
     ]
     for key, table in tables.items():
         names = [*COLUMNS[key], *OPTIONAL_COLUMNS[key]]
-        lines += [
-            "",
-            "%\t" + "\t".join(names),
-            f"mpc.{key} = {_literal(table[names].to_numpy(float))};",
-        ]
-    fields = {} if (costs := case.cost_table()) is None else {"gencost": costs}
-    if "name" in case.buses:
-        fields["bus_name"] = case.buses[["name"]].fillna("").astype(str).to_numpy().tolist()
-    for key, value in (fields | extras).items():
+        heading = "%\t" + "\t".join(names)
+        lines += ["", heading, _assignment(key, table[names].to_numpy(float))]
+    fields = _costs_and_names(case) | extras | own_columns.as_fields(case)
+    for key, value in fields.items():
         try:
-            if not re.fullmatch(r"[A-Za-z]\w*(\.[A-Za-z]\w*)*", key, re.ASCII):
-                raise TypeError
-            lines += ["", f"mpc.{key} = {_literal(value)};"]
+            lines += ["", _assignment(key, value)]
         except (TypeError, ValueError):
             notes.append(f"the field {key!r} could not be interpreted, and is not written")
     return "\n".join(lines) + "\n", notes
 
 
-def _fit_to_matpower(tables: dict[str, pd.DataFrame]) -> dict[str, np.ndarray]:
-    """Replace the tables by ones that MATPOWER solves as we do. Returns the fields that undo it."""
-    buses, shunts = end_shunts.move_to_buses(tables["bus"].set_index("bus"), tables["branch"])
-    tables["bus"] = buses.reset_index().replace({"vm": {0: 1}})  # MATPOWER starts from these
-    fields = {end_shunts.FIELD: shunts} if shunts.size else {}
-    units = tables["gen"]
-    if (fixed := has_fixed_q(units)).any():
-        # MATPOWER may take a bus's set point from any of its units.
-        set_points = units[~fixed & (units.status > 0)].groupby("bus").vg.last()
-        tables["gen"] = units.assign(vg=units.bus.map(set_points).where(fixed).fillna(units.vg))
+def _renumber_bus_zero(
+    tables: dict[str, pd.DataFrame], extras: dict[str, Any], number: int
+) -> None:
+    """Replace the tables and the DC lines by copies in which bus 0 has this number."""
+    replacements = {column: {0: number} for column in ("bus", "from_bus", "to_bus")}
+    for key, table in tables.items():
+        tables[key] = table.replace(replacements)
+    if extras.get("dcline") is not None:
+        extras["dcline"] = np.array(extras["dcline"], float, ndmin=2)
+        ends = extras["dcline"][:, DC_LINE_ENDS]
+        ends[ends == 0] = number
+
+
+def _notes_on_running(branches: pd.DataFrame, dc_lines: np.ndarray | None) -> list[str]:
+    """What someone who runs the file in MATPOWER must know."""
+    notes = []
+    if dc_lines is not None and np.atleast_2d(dc_lines)[:, DC_LINE_STATUS].any():
+        notes.append("MATPOWER ignores the DC lines unless you call `toggle_dcline(mpc, 'on')`")
+    jumpers = branches.query("status > 0 and r == 0 and x == 0").index
+    if jumpers.size:
+        notes.append(f"MATPOWER cannot run this case: branch {listing(jumpers)} has zero impedance")
+    return notes
+
+
+def _with_common_set_points(units: pd.DataFrame) -> pd.DataFrame:
+    """Units of fixed Q get the `vg` of their bus, which MATPOWER may take from any of its units."""
+    fixed = has_fixed_q(units)
+    if not fixed.any():
+        return units
+    regulating = units[~fixed & (units.status > 0)]
+    of_bus = units.bus.map(regulating.groupby("bus").vg.last())
+    return units.assign(vg=of_bus.where(fixed).fillna(units.vg))
+
+
+def _costs_and_names(case: Case) -> dict[str, list | np.ndarray]:
+    fields: dict[str, list | np.ndarray] = {}
+    costs = case.cost_table()
+    if costs is not None:
+        fields["gencost"] = costs
+    if "name" in case.buses:
+        fields["bus_name"] = case.buses[["name"]].fillna("").astype(str).to_numpy().tolist()
     return fields
 
 
-def _aligned_extras(case: Case) -> tuple[dict[str, Any], list[str]]:
-    """The other fields in the order of the tables as they now stand, and notes where that fails."""
-    extras, notes = dict(_flattened(case.extras)), []
-    if "success" in extras:  # a solver's results, which our numbers would contradict
-        outputs = SOLVER_OUTPUTS.split()
-        extras = {key: value for key, value in extras.items() if key.split(".")[0] not in outputs}
-        notes.append("the results that an earlier solver left in the case are not written")
-    moved = False
-    for table, pattern in ((case.generators, PER_GENERATOR), (case.branches, PER_BRANCH)):
-        labels = table.index.tolist()
-        moved |= labels != list(range(1, len(labels) + 1))
-        for key in [key for key in extras if re.fullmatch(pattern, key)]:
-            rows = extras[key]
-            if not isinstance(rows, list | np.ndarray) or not getattr(rows, "size", len(rows)):
-                continue
-            if len(rows) == 1 < len(labels) and isinstance(rows[0], list | np.ndarray):
-                rows = rows[0]  # written across, not down
-            if set(labels) <= set(range(1, len(rows) + 1)):
-                chosen = [rows[int(label) - 1] for label in labels]
-                extras[key] = chosen if isinstance(rows, list) else np.c_[np.array(chosen)]
-            else:
-                del extras[key]
-                notes.append(f"the field {key!r} does not match its table, and is not written")
-    if case.costs is not None:  # this alone shows that the last units were dropped
-        moved |= len(case.costs) not in (len(case.generators), 2 * len(case.generators))
-    if moved and (stale := sorted(BY_POSITION & {key.split(".")[0] for key in extras})):
-        notes.append(f"rows have moved, but {listing(stale)} still refer to their old positions")
-    return extras, notes
+def _function_name(stem: str) -> str:
+    """MATLAB's names are ASCII letters, digits and underscores, and start with a letter."""
+    name = re.sub(r"\W", "_", stem, flags=re.ASCII)
+    return name if name[:1].isalpha() else f"case_{name}"
 
 
-def _flattened(struct: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each field under its dotted name, with cell arrays as lists."""
-    for key, value in struct.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:  # in square brackets, MATLAB would fuse strings into one
-            is_cell = isinstance(value, np.ndarray) and (
-                value.dtype.kind in "OUT" or not value.ndim
-            )
-            yield f"{prefix}{key}", value.tolist() if is_cell else value
+def _assignment(key: str, value: object) -> str:
+    """Raises TypeError or ValueError if MATLAB has no spelling for the name or the value."""
+    if not FIELD_NAME.fullmatch(key):
+        raise ValueError(key)
+    return f"mpc.{key} = {_literal(value)};"
+
+
+def _literal(value: Any) -> str:
+    """A string, a cell array for a list, a matrix for an array, or a number."""
+    if isinstance(value, str):
+        return "'" + _one_line(value).replace("'", "''") + "'"
+    if isinstance(value, list):
+        return "{\n" + _rows_text(value) + "}"
+    if isinstance(value, np.ndarray):
+        return "[\n" + _rows_text(np.atleast_2d(value).tolist()) + "]"
+    return repr(float(value)).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
+
+
+def _rows_text(rows: list) -> str:
+    if not all(isinstance(row, list) for row in rows):
+        rows = [[item] for item in rows]  # a flat list is a column
+    return "".join("\t" + "\t".join(map(_literal, row)) + ";\n" for row in rows)
 
 
 def _one_line(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
-
-
-def _literal(value: Any) -> str:
-    if isinstance(value, str):
-        return "'" + _one_line(value).replace("'", "''") + "'"
-    if isinstance(value, list | np.ndarray):
-        opening, closing = "{}" if isinstance(value, list) else "[]"
-        rows = value if isinstance(value, list) else np.atleast_2d(value).tolist()
-        if not all(isinstance(row, list) for row in rows):
-            rows = [[item] for item in rows]
-        body = "".join("\t" + "\t".join(map(_literal, row)) + ";\n" for row in rows)
-        return f"{opening}\n{body}{closing}"
-    return repr(float(value)).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
