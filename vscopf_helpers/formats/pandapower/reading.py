@@ -4,10 +4,12 @@ pandapower's converter supplies the electrical model. The generators, their limi
 are read from the element tables, so that every row knows the element that it came from.
 """
 
+from __future__ import annotations
+
 import warnings
 from copy import deepcopy
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,21 +17,33 @@ import pandas as pd
 from ...errors import InputError
 from ...grid.case import EMBEDDED, END_SHUNTS, PV, REFERENCE, Case, end_shunts
 from ..end_shunts import add_end_shunts, set_terminal_admittances
-from ..matpower.reading import from_fields
-from .omissions import MODELLED, OPTIONS, UNMODELLED, omissions
-from .units import FLEXIBLE, OF_BRANCH, column, controllable, flag, read_gencost, read_units
+from ..matpower.reading import COLUMNS, from_fields
+from .converter import ConvertedNet, convert
+from .cost_tables import read_gencost
+from .elements import column, flag, power_sign
+from .omissions import MODELLED, omissions
+from .units import read_units
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 BUS_COLUMNS = ["bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"]
 MAX_INDEX = 50_000_000  # pandapower makes several arrays as long as the highest index
+# In p.u., for a bus that states no limits: the usual band of 10%.
+DEFAULT_VMIN = 0.9
+DEFAULT_VMAX = 1.1
+# An inner bus is no place in the real grid, so its limits should never bind.
+INNER_VMIN = 0.5
+INNER_VMAX = 1.5
 
 
-def from_pandapower(source: Any, name: str | None = None) -> Case:
+def from_pandapower(source: pandapowerNet, name: str | None = None) -> Case:
+    """The supplied part of a net as a case, with warnings on what is left out. Edits nothing."""
     try:
         with warnings.catch_warnings(action="ignore"):
             _check(source)
-            net = deepcopy(source)
-            case = _assemble(source, net, _convert(net), name or source.name or "pandapower_net")
-            case.warnings += omissions(source, pd.Series(case.own_buses).index)
+            case = _build_case(source, name or source.name or "pandapower_net")
+            case.warnings += omissions(source, supplied=pd.Series(case.own_buses).index)
             case.source_net = deepcopy(source)
     except InputError:
         raise
@@ -38,7 +52,7 @@ def from_pandapower(source: Any, name: str | None = None) -> Case:
     return case
 
 
-def _check(net: Any) -> None:
+def _check(net: pandapowerNet) -> None:
     """Faults that pandapower would pass over, or report without their cause."""
     for name in ("f_hz", "sn_mva"):
         if not (isinstance(net[name], Real) and 0 < net[name] < np.inf):
@@ -48,165 +62,193 @@ def _check(net: Any) -> None:
         if not index.is_unique or (index < 0).any() or (index > MAX_INDEX).any():
             raise InputError(f"`{element}` needs distinct indices from 0 to {MAX_INDEX:,}")
     for element in MODELLED:
-        for name in net[element].columns.intersection(BUS_COLUMNS):
-            buses = net[element][name]
-            if len(unknown := buses[~buses.isin(net.bus.index) & flag(net[element], "in_service")]):
+        table = net[element]
+        for name in table.columns.intersection(BUS_COLUMNS):
+            buses = table[name]
+            unknown = buses[~buses.isin(net.bus.index) & flag(table, "in_service")]
+            if len(unknown):
                 raise InputError(f"{element} {unknown.index[0]}: unknown {name} {unknown.iloc[0]}")
 
 
-def _convert(net: Any) -> dict[str, Any]:
-    """The model that `runpp` would solve, less what becomes a generator here. Edits the net.
+def _build_case(source: pandapowerNet, name: str) -> Case:
+    net = deepcopy(source)
+    model = convert(net)  # this switches the controllable elements off in `net`, not in `source`
+    numbers, own_buses = _number_buses(net, model)
+    case_bus = pd.concat([own_buses, _ward_numbers(model, numbers)])
+    units = read_units(source, case_bus, model.ward_buses)
+    fields = {
+        "baseMVA": model.base_mva,
+        "bus": _bus_table(model, numbers, units, _voltage_limits(net, own_buses, units)),
+        "branch": _branch_table(model, numbers),
+        "gen": units.assign(mbase=model.base_mva, status=1)[COLUMNS["gen"]],
+        "gencost": read_gencost(source, units),
+    }
+    case = from_fields(fields, name)
 
-    The public `to_ppc` takes few of the net's options, and clips the Q of static generators.
-    """
-    from pandapower.auxiliary import _add_ppc_options
-    from pandapower.pd2ppc import _pd2ppc
-
-    for element in FLEXIBLE:
-        net[element]["in_service"] = flag(net[element], "in_service") & ~controllable(net[element])
-    net.shunt["in_service"] = flag(net.shunt, "in_service") & ~flag(net.shunt, OF_BRANCH)
-    for element in UNMODELLED:
-        net[element] = net[element].iloc[:0]
-    for element in ("line", "trafo", "trafo3w"):
-        net[element]["max_loading_percent"] = column(net[element], "max_loading_percent", 0)
-    given = net.get("user_pf_options", {})
-    options = {name: given.get(name, default) for name, default in OPTIONS.items()}
-    options |= dict.fromkeys(["enforce_p_lims", "enforce_q_lims", "distributed_slack"], False)
-    # One of its two ways to join buses is quadratic; the other may take seconds to compile.
-    net._options = {"numba": len(net.switch) > 5000}
-    _add_ppc_options(net, mode="pf", check_connectivity=True, recycle=None, **options)
-    whole, ppc = _pd2ppc(net)
-    return ppc | {"branch": whole["branch"][ppc["internal"]["branch_is"]].real}
-
-
-def _assemble(source: Any, net: Any, ppc: dict[str, Any], name: str) -> Case:
-    from pandapower.pypower.idx_brch import BR_B_ASYM, BR_G, BR_G_ASYM, BR_R_ASYM, BR_X_ASYM
-
-    bus, branch, lookups = ppc["bus"][:, :13].real.copy(), ppc["branch"], net._pd2ppc_lookups
-    origin = _branch_elements(net)[ppc["internal"]["branch_is"]]
-    if (directed := branch[:, [BR_R_ASYM, BR_X_ASYM]].any(axis=1)).any():
-        index = origin.element_index[directed].iloc[0]
-        raise InputError(f"`impedance` {index} differs by direction, which is not supported")
-
-    # Buses that closed switches join share the lowest of their numbers; inner buses get new ones.
-    position = pd.Series(lookups["bus"][net.bus.index], net.bus.index).sort_index()
-    position = position[(position >= 0) & (position < len(bus)) & net.bus.in_service]
-    numbers = np.full(len(bus), -1)
-    numbers[position.drop_duplicates()] = position.drop_duplicates().index
-    inner = numbers < 0
-    numbers[inner] = net.bus.index.max() + 1 + np.arange(inner.sum())
-    own = pd.Series(numbers[position], position.index.rename("bus"))
-    wards = lookups["aux"].get("xward", np.empty(0, int))
-    ward_buses = pd.Series(numbers).reindex(lookups["bus"][wards]).set_axis(wards).dropna()
-    units = read_units(source, pd.concat([own, ward_buses.astype(int)]), wards)
-
-    bus[:, 0], bus[:, 7] = numbers, 1
-    bus[bus[:, 1] != REFERENCE, 8] = 0
-    regulated = np.isin(numbers, units.bus[units.element == "dcline"])
-    bus[regulated, 1] = np.maximum(bus[regulated, 1], PV)
-    bus[:, [12, 11]] = (
-        _voltage_limits(net, own, units).reindex(numbers).fillna({"vmin": 0.5, "vmax": 1.5})
-    )
-    columns = "bus pg qg qmax qmin vg mbase status pmax pmin".split()
-    lines = np.c_[numbers[branch[:, :2].astype(int)], branch[:, 2:13]]
-    lines[np.isnan(lines[:, 5]), 5] = 0  # no rating
-    lines[lines[:, 0] == lines[:, 1], 10] = 0  # bridged by switches
-    fields = {"baseMVA": ppc["baseMVA"], "bus": bus, "branch": lines}
-    fields["gen"] = units.assign(mbase=ppc["baseMVA"], status=1)[columns]
-    case = from_fields(fields | {"gencost": read_gencost(source, units)}, name)
-
-    case.own_buses = own
+    case.own_buses = own_buses
     case.generators["element"] = units.element.to_numpy()
     case.generators["element_index"] = units.element_index.to_numpy(int)
-    case.branches[["element", "element_index"]] = origin.set_axis(case.branches.index)
-    case.buses["name"] = net.bus.name.astype("string").reindex(numbers).fillna("").to_numpy(object)
-    case.buses[EMBEDDED] = _embedded(net).groupby(own).sum().reindex(numbers, fill_value=0.0).values
-    stars = lookups["bus"][lookups["aux"].get("trafo3w", np.empty(0, int))]
-    if (is_star := np.isin(np.arange(len(bus)), stars)).any():
-        case.buses["star_point"] = is_star
-    at_from = (branch[:, BR_G] + 1j * branch[:, 4]) / 2
-    at_to = at_from + (branch[:, BR_G_ASYM] + 1j * branch[:, BR_B_ASYM]) / 2
-    set_terminal_admittances(case, at_from, at_to)
-    add_end_shunts(case, _written_end_shunts(net, origin))
+    case.branches[["element", "element_index"]] = model.origin.set_axis(case.branches.index)
+    _describe_buses(case, net, model)
+    set_terminal_admittances(case, model.at_from, model.at_to)
+    add_end_shunts(case, _written_end_shunts(net, model.origin))
     _bridged_branches_as_shunts(case)
     _store_results(case, net)
     if net.get("user_pf_options", {}).get("distributed_slack"):
         case.generators["slack_weight"] = units.slack_weight.to_numpy()
-        case.buses.loc[case.buses.index[case.buses.type == REFERENCE][1:], "type"] = PV
+        references = case.buses.index[case.buses.type == REFERENCE]
+        case.buses.loc[references[1:], "type"] = PV  # only the first holds its angle
     return case
 
 
-def _voltage_limits(net: Any, own: pd.Series, units: pd.DataFrame) -> pd.DataFrame:
-    """The tightest of what a bus and its generators state, or the voltage that a unit holds."""
-    stated = pd.DataFrame(
-        {"bus": own} | {f"v{end}": column(net.bus, f"{end}_vm_pu") for end in ("min", "max")}
+def _number_buses(net: pandapowerNet, model: ConvertedNet) -> tuple[np.ndarray, pd.Series]:
+    """The case's bus number for each bus of the model, and for each supplied bus of the net.
+
+    Buses that closed switches join share the lowest of their numbers. Inner buses get new ones.
+    """
+    size = len(model.buses)
+    position = pd.Series(model.position[net.bus.index], net.bus.index).sort_index()
+    position = position[(position >= 0) & (position < size) & net.bus.in_service]
+    lowest = position.drop_duplicates()
+    numbers = np.full(size, -1)
+    numbers[lowest] = lowest.index
+    is_inner = numbers < 0
+    numbers[is_inner] = net.bus.index.max() + 1 + np.arange(is_inner.sum())
+    return numbers, pd.Series(numbers[position], position.index.rename("bus"))
+
+
+def _ward_numbers(model: ConvertedNet, numbers: np.ndarray) -> pd.Series:
+    """The case's bus number for the inner bus of each xward that has a supply."""
+    found = pd.Series(numbers).reindex(model.position[model.ward_buses])
+    return found.set_axis(model.ward_buses).dropna().astype(int)
+
+
+def _voltage_limits(net: pandapowerNet, own_buses: pd.Series, units: pd.DataFrame) -> pd.DataFrame:
+    """The voltage that a unit holds, or else the tightest of what a bus and its units state."""
+    of_buses = pd.DataFrame(
+        {
+            "bus": own_buses,
+            "vmin": column(net.bus, "min_vm_pu"),
+            "vmax": column(net.bus, "max_vm_pu"),
+        }
     )
-    rules = {"vmin": "max", "vmax": "min", "held_voltage": "first"}
-    limits = pd.concat([stated.loc[own.index], units], ignore_index=True).groupby("bus").agg(rules)
-    low = limits.held_voltage.fillna(limits.vmin).fillna(limits.vmax.clip(upper=0.9))
-    high = limits.held_voltage.fillna(limits.vmax).fillna(limits.vmin.clip(lower=1.1))
-    return pd.DataFrame({"vmin": low.fillna(0.9), "vmax": high.fillna(1.1)})
+    stated = pd.concat([of_buses.loc[own_buses.index], units], ignore_index=True)
+    tightest = stated.groupby("bus").agg({"vmin": "max", "vmax": "min", "held_voltage": "first"})
+    # A default gives way where it would cross the limit that is stated on the other side.
+    default_vmin = tightest.vmax.clip(upper=DEFAULT_VMIN).fillna(DEFAULT_VMIN)
+    default_vmax = tightest.vmin.clip(lower=DEFAULT_VMAX).fillna(DEFAULT_VMAX)
+    vmin = tightest.held_voltage.fillna(tightest.vmin).fillna(default_vmin)
+    vmax = tightest.held_voltage.fillna(tightest.vmax).fillna(default_vmax)
+    return pd.DataFrame({"vmin": vmin, "vmax": vmax})
 
 
-def _embedded(net: Any) -> pd.DataFrame:
-    """The P and Q of fixed generation, by the net's buses."""
+def _bus_table(
+    model: ConvertedNet, numbers: np.ndarray, units: pd.DataFrame, limits: pd.DataFrame
+) -> pd.DataFrame:
+    """MATPOWER's bus table, with a flat start. The ends of DC lines regulate their voltage."""
+    buses = model.buses
+    limits = limits.reindex(numbers)
+    is_dc_end = np.isin(numbers, units.bus[units.element == "dcline"])
+    return buses.assign(
+        bus=numbers,
+        type=buses.type.mask(is_dc_end & (buses.type < PV), PV),
+        vm=1.0,
+        va=buses.va.where(buses.type == REFERENCE, 0.0),
+        vmin=limits.vmin.fillna(INNER_VMIN).to_numpy(),
+        vmax=limits.vmax.fillna(INNER_VMAX).to_numpy(),
+    )
+
+
+def _branch_table(model: ConvertedNet, numbers: np.ndarray) -> pd.DataFrame:
+    """MATPOWER's branch table. A branch whose ends switches join is out of service."""
+    branches = model.branches
+    from_bus = numbers[branches.from_bus.to_numpy().astype(int)]
+    to_bus = numbers[branches.to_bus.to_numpy().astype(int)]
+    return branches.assign(
+        from_bus=from_bus,
+        to_bus=to_bus,
+        rate_a=branches.rate_a.fillna(0),  # zero is no limit
+        status=branches.status.mask(from_bus == to_bus, 0),
+    )
+
+
+def _describe_buses(case: Case, net: pandapowerNet, model: ConvertedNet) -> None:
+    """Add the buses' names and fixed generation, and mark the transformers' star points."""
+    numbers = case.buses.index
+    case.buses["name"] = net.bus.name.astype("string").reindex(numbers).fillna("").to_numpy(object)
+    generation = _fixed_generation(net).groupby(case.own_buses).sum()
+    case.buses[EMBEDDED] = generation.reindex(numbers, fill_value=0.0).to_numpy()
+    is_star = np.isin(np.arange(len(numbers)), model.position[model.star_buses])
+    if is_star.any():
+        case.buses["star_point"] = is_star
+
+
+def _fixed_generation(net: pandapowerNet) -> pd.DataFrame:
+    """The P and Q of static generators and discharging storage in service, by the net's buses."""
+    tables = {
+        "sgen": net.sgen,
+        "asymmetric_sgen": net.asymmetric_sgen,
+        "storage": net.storage[net.storage.p_mw < 0],
+    }
     parts = []
-    for table, sign in (
-        (net.sgen, 1),
-        (net.asymmetric_sgen, 1),
-        (net.storage[net.storage.p_mw < 0], -1),
-    ):
-        weight = sign * column(table, "scaling", 1) * flag(table, "in_service")
-        p, q = (
-            weight * table.filter(regex=name).astype(float).sum(axis=1)
-            for name in ("^p_([abc]_)?mw$", "^q_([abc]_)?mvar$")
-        )
+    for element, table in tables.items():
+        weight = power_sign(element) * column(table, "scaling", 1) * flag(table, "in_service")
+        # An asymmetric element has a column for each of the phases a, b and c.
+        p = weight * table.filter(regex="^p_([abc]_)?mw$").astype(float).sum(axis=1)
+        q = weight * table.filter(regex="^q_([abc]_)?mvar$").astype(float).sum(axis=1)
         parts.append(pd.DataFrame({"p": p, "q": q}).set_axis(table.bus.astype(int)))
     return pd.concat(parts).groupby(level=0).sum()
 
 
-def _written_end_shunts(net: Any, origin: pd.DataFrame) -> np.ndarray:
-    """The `END_SHUNTS` of each branch, in a net that `write_case` made."""
+def _written_end_shunts(net: pandapowerNet, origin: pd.DataFrame) -> np.ndarray:
+    """The `END_SHUNTS` of each branch, in a net that `write_case` made; otherwise zeros."""
     values = np.zeros((len(origin), len(END_SHUNTS)))
     for element in ("line", "trafo"):
         rows = (origin.element == element).to_numpy()
-        for k, name in enumerate(END_SHUNTS):
+        for place, name in enumerate(END_SHUNTS):
             if name in net[element]:
-                values[rows, k] = column(net[element], name, 0).loc[origin.element_index[rows]]
+                values[rows, place] = column(net[element], name, 0).loc[origin.element_index[rows]]
     return values
 
 
 def _bridged_branches_as_shunts(case: Case) -> None:
-    """A branch whose ends switches join still draws its charging, and a current if it has a tap."""
-    rows = case.branches[case.branches.from_bus == case.branches.to_bus]
-    tap = rows.tap.replace(0, 1) * np.exp(1j * np.radians(rows["shift"]))
-    series = (abs(1 - 1 / tap) ** 2 / (rows.r + 1j * rows.x)).where(tap != 1, 0)
-    charging = 0.5j * rows.b * (1 / abs(tap) ** 2 + 1)
-    at_from, at_to = end_shunts(rows)
-    total = (case.base_mva * (series + charging) + at_from + at_to).groupby(rows.from_bus).sum()
+    """A branch whose ends switches join still draws its charging, and a current if it has a tap.
+
+    With one voltage at both ends, the four entries of its admittance matrix add up to the shunt
+
+        |1 - 1/tap|^2 / (r + jx) + (1/|tap|^2 + 1) jb/2.
+    """
+    bridged = case.branches[case.branches.from_bus == case.branches.to_bus]
+    tap = bridged.tap.replace(0, 1) * np.exp(1j * np.radians(bridged["shift"]))
+    series = (abs(1 - 1 / tap) ** 2 / (bridged.r + 1j * bridged.x)).where(tap != 1, 0)
+    charging = 0.5j * bridged.b * (1 / abs(tap) ** 2 + 1)
+    at_from, at_to = end_shunts(bridged)
+    shunts = case.base_mva * (series + charging) + at_from + at_to
+    total = shunts.groupby(bridged.from_bus).sum()
     case.buses.loc[total.index, ["gs", "bs"]] += np.c_[np.real(total), np.imag(total)]
 
 
-def _store_results(case: Case, net: Any) -> None:
+def _store_results(case: Case, net: pandapowerNet) -> None:
     """The voltages of the last power flow. Those of `runopp` belong to other set points."""
-    stored = pd.DataFrame({k: column(net.res_bus, k) for k in ("vm_pu", "va_degree")})
+    if not net.get("converged") or net.get("OPF_converged"):
+        return
+    stored = pd.DataFrame({name: column(net.res_bus, name) for name in ("vm_pu", "va_degree")})
     stored = stored[np.isfinite(stored).all(axis=1) & (stored.vm_pu > 0)]
     stored = stored.groupby(case.own_buses).first().reindex(case.buses.index)
-    if not net.get("converged") or net.get("OPF_converged") or stored.vm_pu.isna().all():
+    if stored.vm_pu.isna().all():
         return
     # A transformer can turn the angle by 150 degrees, so zero is no start for an inner bus.
-    f, t, shift = (case.branches[name].to_numpy() for name in ("from_bus", "to_bus", "shift"))
-    angle = stored.va_degree
-    beside = pd.Series(np.r_[angle[f].to_numpy() - shift, angle[t].to_numpy() + shift], np.r_[t, f])
-    angle = angle.fillna(beside.groupby(level=0).first()).fillna(0)
+    angles = stored.va_degree.fillna(_angles_from_neighbours(stored.va_degree, case.branches))
     case.buses["vm"] = stored.vm_pu.fillna(0)
-    case.buses["va"] = case.buses.va.where(case.buses.type == REFERENCE, angle)
+    case.buses["va"] = case.buses.va.where(case.buses.type == REFERENCE, angles.fillna(0))
 
 
-def _branch_elements(net: Any) -> pd.DataFrame:
-    """The element behind each of pandapower's branches; a `trafo3w` has three."""
-    rows = []
-    for element, (start, stop) in sorted(net._pd2ppc_lookups["branch"].items(), key=lambda e: e[1]):
-        table = net[element][net._impedance_bb_switches] if element == "switch" else net[element]
-        rows += [(element, index) for index in np.resize(table.index, stop - start)]
-    return pd.DataFrame(rows, columns=["element", "element_index"])
+def _angles_from_neighbours(angles: pd.Series, branches: pd.DataFrame) -> pd.Series:
+    """For each bus, the angle of its first neighbour that has one, turned by the branch's shift."""
+    from_bus = branches.from_bus.to_numpy()
+    to_bus = branches.to_bus.to_numpy()
+    shift = branches["shift"].to_numpy()
+    at_to = angles[from_bus].to_numpy() - shift
+    at_from = angles[to_bus].to_numpy() + shift
+    candidates = pd.Series(np.r_[at_to, at_from], index=np.r_[to_bus, from_bus])
+    return candidates.groupby(level=0).first()

@@ -1,132 +1,129 @@
-"""The elements of a pandapower net that become generators, with their limits and costs."""
+"""The elements of a pandapower net that become generators, with their set points and limits."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...grid.costs import PIECEWISE, POLYNOMIAL
+from .elements import CONSUMERS, FLEXIBLE, POWER_FACTOR, column, controllable, flag, power_sign
 
-# Elements that an OPF may dispatch if they are marked controllable, and the sign of their power.
-FLEXIBLE = {"sgen": 1, "load": -1, "storage": -1}
-# Our own columns, for what a MATPOWER case can say and a net cannot.
-POWER_FACTOR, CONSTANT_COST = "fixed_power_factor", "constant_eur"
-# Marks a shunt that stands, for pandapower, for what a branch's own `END_SHUNTS` columns hold.
-OF_BRANCH = "of_branch"
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
-
-def column(table: pd.DataFrame, name: str, default: float = np.nan) -> pd.Series:
-    if name not in table:
-        return pd.Series(float(default), table.index)
-    values = table[name].astype(float).to_numpy()
-    return pd.Series(np.where(np.isnan(values), default, values), table.index)
+SAME_SET_POINT = 2e-5  # p.u.; files round the set points of units that share a bus
+NEARLY_ZERO_MW = 1e-10  # not zero, and far below any solver's tolerance
 
 
-def flag(table: pd.DataFrame, name: str, default: bool = False) -> pd.Series:
-    return column(table, name, default).astype(bool)
+def read_units(net: pandapowerNet, case_bus: pd.Series, ward_buses: np.ndarray) -> pd.DataFrame:
+    """A row for each unit in service, with a case's generator columns and the element behind it.
 
-
-def controllable(table: pd.DataFrame) -> pd.Series:
-    return flag(table, "controllable") & flag(table, "in_service")
-
-
-def read_units(net: Any, number: pd.Series, inner_buses: np.ndarray) -> pd.DataFrame:
-    """A row for each unit on a bus that has a `number`; `inner_buses` are those of the xwards.
-
-    As in pandapower's OPF, what is not controllable keeps its set points.
+    `case_bus` maps each supplied bus of the net to a bus of the case. `ward_buses` are the inner
+    buses of the xwards, where their voltage sources are. The further columns `vmin`, `vmax` and
+    `held_voltage` say what a unit asks of its bus in an OPF.
     """
     tables = {"ext_grid": net.ext_grid, "gen": net.gen, "dcline": _dc_terminals(net.dcline)}
-    tables |= {element: net[element][controllable(net[element])] for element in FLEXIBLE}
-    tables["xward"] = net.xward[["vm_pu", "in_service"]].assign(bus=inner_buses)
+    for element in FLEXIBLE:
+        tables[element] = net[element][controllable(net[element])]
+    tables["xward"] = net.xward[["vm_pu", "in_service"]].assign(bus=ward_buses)
     parts = []
     for element, table in tables.items():
-        table = table[flag(table, "in_service") & table.bus.isin(number.index)]
-        if len(table):
-            parts.append(_rows(net, element, table))
+        live = table[flag(table, "in_service") & table.bus.isin(case_bus.index)]
+        if len(live):
+            parts.append(_as_units(net, element, live))
     units = pd.concat(parts, ignore_index=True)
-    units["bus"] = units.bus.map(number)
+    units["bus"] = units.bus.map(case_bus)
+
     set_points = units.groupby("bus").vg
-    if (clash := set_points.max() - set_points.min() > 2e-5).any():
+    clash = set_points.max() - set_points.min() > SAME_SET_POINT
+    if clash.any():
         raise InputError(f"the units at bus {clash.idxmax()} have different voltage set points")
+    # A unit that does not regulate takes the set point of one beside it, or else 1 p.u.
     return units.assign(vg=units.vg.fillna(set_points.transform("first")).fillna(1))
 
 
 def _dc_terminals(lines: pd.DataFrame) -> pd.DataFrame:
+    """Two rows like those of `gen` for each DC line: its from end, then its to end."""
     power = column(lines, "p_mw")
-    received = abs(power) * (1 - lines.loss_percent / 100) - lines.loss_mw
+    sent = abs(power)
+    received = sent * (1 - lines.loss_percent / 100) - lines.loss_mw
     ends = [
         lines[["in_service"]].assign(
             bus=lines[f"{end}_bus"],
-            p_mw=received.mask(sending, -abs(power)),
+            p_mw=received.mask(is_sending, -sent),
             vm_pu=lines[f"vm_{end}_pu"],
             min_q_mvar=column(lines, f"min_q_{end}_mvar"),
             max_q_mvar=column(lines, f"max_q_{end}_mvar"),
         )
-        for end, sending in (("from", power > 0), ("to", power <= 0))
+        for end, is_sending in (("from", power > 0), ("to", power <= 0))
     ]
     return pd.concat(ends).sort_index(kind="stable")
 
 
-def _rows(net: Any, element: str, table: pd.DataFrame) -> pd.DataFrame:
-    index, table = table.index, _with_curves(net, table.reset_index(drop=True))
-    rows = table[["bus"]].assign(element=element, element_index=index)
-    scale, sign = column(table, "scaling", 1), FLEXIBLE.get(element, 1)
-    for k, unit in (("p", "p_mw"), ("q", "q_mvar")):
-        low, high = column(table, f"min_{unit}", -np.inf), column(table, f"max_{unit}", np.inf)
-        given = element != "ext_grid" and unit in table and (k == "p" or element in FLEXIBLE)
-        rows[f"{k}g"] = sign * scale * column(table, unit) if given else 0.0
-        rows[f"{k}min"], rows[f"{k}max"] = (low, high) if sign > 0 else (-high, -low)
-    rows["vg"] = np.nan if element in FLEXIBLE else column(table, "vm_pu", 0)
-    rows["slack_weight"] = column(table, "slack_weight", 0) * (element not in FLEXIBLE)
-    free = flag(table, "controllable", element not in ("ext_grid", "xward"))
-    rows["held_voltage"] = rows.vg.mask(free)
-    for end in ("min", "max"):
-        rows[f"v{end}"] = column(table, f"{end}_vm_pu") if element == "gen" else np.nan
-    held = (~free & ~flag(table, "slack") & (element != "ext_grid")) | (element == "dcline")
-    rows.loc[held, "pmin"] = rows.loc[held, "pmax"] = rows.pg[held]
-    # To MATPOWER, limits of exactly this shape would make the unit a load of fixed power factor.
-    consuming = (rows.pmin < 0) & (rows.pmax == 0) & ~flag(table, POWER_FACTOR)
-    rows.loc[consuming & (element != "load"), "pmax"] = 1e-10
-    return rows
+def _as_units(net: pandapowerNet, element: str, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of one element table as units."""
+    element_index = table.index
+    table = _with_curve_limits(net, table.reset_index(drop=True))
+    units = table[["bus"]].assign(element=element, element_index=element_index)
+    units["pmin"], units["pmax"] = _limits(table, element, "p_mw")
+    units["qmin"], units["qmax"] = _limits(table, element, "q_mvar")
+    units["pg"] = 0.0 if element == "ext_grid" else _output(table, element, "p_mw")
+    if element in FLEXIBLE:
+        units["qg"] = _output(table, element, "q_mvar")
+        units["vg"] = np.nan
+        units["slack_weight"] = 0.0
+    else:
+        units["qg"] = 0.0
+        units["vg"] = column(table, "vm_pu", 0)
+        units["slack_weight"] = column(table, "slack_weight", 0)
+    units["vmin"] = column(table, "min_vm_pu") if element == "gen" else np.nan
+    units["vmax"] = column(table, "max_vm_pu") if element == "gen" else np.nan
+    _hold_set_points(units, table, element)
+
+    if element != "load":
+        # To MATPOWER, exactly these limits would make the unit a load of fixed power factor.
+        looks_like_load = (units.pmin < 0) & (units.pmax == 0)
+        units.loc[looks_like_load & ~flag(table, POWER_FACTOR), "pmax"] = NEARLY_ZERO_MW
+    return units
 
 
-def _with_curves(net: Any, table: pd.DataFrame) -> pd.DataFrame:
+def _output(table: pd.DataFrame, element: str, quantity: str) -> pd.Series | float:
+    """The `p_mw` or `q_mvar` that each row produces."""
+    if quantity not in table:
+        return 0.0
+    return power_sign(element) * column(table, "scaling", 1) * column(table, quantity)
+
+
+def _limits(table: pd.DataFrame, element: str, quantity: str) -> tuple[pd.Series, pd.Series]:
+    """The least and the most `p_mw` or `q_mvar` that each row may produce."""
+    low = column(table, f"min_{quantity}", -np.inf)
+    high = column(table, f"max_{quantity}", np.inf)
+    if element in CONSUMERS:
+        return -high, -low
+    return low, high
+
+
+def _hold_set_points(units: pd.DataFrame, table: pd.DataFrame, element: str) -> None:
+    """As in `runopp`, a unit that is not controllable keeps its voltage and, unless slack, P."""
+    is_free = flag(table, "controllable", default=element not in ("ext_grid", "xward"))
+    units["held_voltage"] = units.vg.mask(is_free)
+    is_slack = flag(table, "slack") | (element == "ext_grid")
+    holds_p = (~is_free & ~is_slack) | (element == "dcline")
+    units.loc[holds_p, "pmin"] = units.pg[holds_p]
+    units.loc[holds_p, "pmax"] = units.pg[holds_p]
+
+
+def _with_curve_limits(net: pandapowerNet, table: pd.DataFrame) -> pd.DataFrame:
     """As in pandapower, a capability curve gives the Q limits at the unit's present P."""
     chosen = table[flag(table, "reactive_capability_curve")]
     if chosen.empty or "q_capability_characteristic" not in net:
         return table
     curves = net.q_capability_characteristic.loc[chosen.id_q_capability_characteristic]
-    for end in ("min", "max"):
-        pairs = zip(curves[f"q_{end}_characteristic"], chosen.p_mw, strict=True)
-        limits = pd.Series([float(curve(p)) for curve, p in pairs], chosen.index)
-        table[f"{end}_q_mvar"] = limits.reindex(table.index).fillna(column(table, f"{end}_q_mvar"))
+    for side in ("min", "max"):
+        pairs = zip(curves[f"q_{side}_characteristic"], chosen.p_mw, strict=True)
+        from_curves = pd.Series([float(curve(p)) for curve, p in pairs], chosen.index)
+        name = f"{side}_q_mvar"
+        table[name] = from_curves.reindex(table.index).fillna(column(table, name))
     return table
-
-
-def read_gencost(net: Any, units: pd.DataFrame) -> np.ndarray | None:
-    """MATPOWER's `gencost`, with a row for each unit's P and then one for its Q."""
-    if net.poly_cost.empty and net.pwl_cost.empty:
-        return None
-    polynomials = {(c["et"], c["element"]): c for c in net.poly_cost.to_dict("records")}
-    pieces = {(c["et"], c["element"], c["power_type"]): c for c in net.pwl_cost.to_dict("records")}
-    rows = []
-    for k, unit in (("p", "mw"), ("q", "mvar")):
-        for element, index in zip(units.element, units.element_index, strict=True):
-            sign, key = FLEXIBLE.get(element, 1), (element, None if element == "dcline" else index)
-            names = f"c{k}2_eur_per_{unit}2", f"c{k}1_eur_per_{unit}", f"c{k}0_eur"
-            c2, c1, c0 = (polynomials.get(key, {}).get(name, 0) for name in names)
-            if (piece := pieces.get((*key, k))) is None:
-                rows.append([POLYNOMIAL, 0, 0, 3, c2, sign * c1, c0])
-                continue
-            start, end, slope = np.array(piece["points"], float).T
-            if c2 or c1 or not np.allclose(start[1:], end[:-1]):
-                raise InputError(
-                    f"the piecewise-linear cost of {element} {index} has gaps, "
-                    "or a polynomial cost beside it"
-                )
-            first = start[0] * slope[0] + np.nansum([c0, piece.get(CONSTANT_COST) or 0])
-            y = first + np.r_[0, np.cumsum((end - start) * slope)]
-            points = np.c_[sign * np.r_[start[0], end], y][::sign]
-            rows.append([PIECEWISE, 0, 0, len(points), *points.ravel()])
-    return pd.DataFrame(rows).fillna(0).to_numpy(float)

@@ -1,7 +1,9 @@
 """A dispatch, or a whole case, into the user's own pandapower net where that can hold it."""
 
+from __future__ import annotations
+
 from copy import deepcopy
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,10 +11,16 @@ import pandas as pd
 from ...errors import InputError, optional_import
 from ...grid.case import REFERENCE, Case, end_shunts, of_kind
 from ...grid.network import Network
-from .new_net import add_costs, element_limits, new_net
+from ..matpower.writing import FORMAT_VERSION
+from .cost_tables import add_costs
+from .elements import FLEXIBLE, column, power_sign
+from .new_net import element_limits, new_net
 from .reading import from_pandapower
-from .units import FLEXIBLE, column
 
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+# The elements whose limits and costs can be written back.
 ADJUSTABLE = ("ext_grid", "gen", *FLEXIBLE)
 # What a net must give back, apart from set points and costs, to stand for a case.
 KEPT = {
@@ -20,110 +28,173 @@ KEPT = {
     "generators": "bus status pmin pmax qmin qmax".split(),
     "branches": "from_bus to_bus r x b tap shift status rate_a".split(),
 }
+# A conversion to pandapower's units and back changes a number by rounding only.
+RELATIVE_ROUNDING = 1e-10
+ABSOLUTE_ROUNDING = 1e-12
 
 
-def apply_set_points(case: Case, net: Any) -> None:
-    """Give the generating elements of `net` the set points that `case` holds."""
-    if "element" not in case.generators:
-        raise InputError(f"{case.label} did not come from a pandapower net")
-    elements = _by_element(case.generators, (*ADJUSTABLE, "xward", "dcline"))
-    for element, units in elements.items():
-        if len(missing := units.index.difference(net[element].index)):
-            raise InputError(f"the net has no {element} {missing[0]}: is it another net?")
-    for element, units in elements.items():
-        table, sign = net[element], FLEXIBLE.get(element, 1)
-        values = {"vm_pu": units.vg}
-        if element == "dcline":
-            at_from = units.bus == table.from_bus[units.index].map(case.own_buses)
-            at_to = units.bus == table.to_bus[units.index].map(case.own_buses)
-            values = {"vm_from_pu": units.vg[at_from], "vm_to_pu": units.vg[at_to]}
-        elif element == "ext_grid":
-            values["va_degree"] = units.bus.map(case.buses.va)
-            # It has no P to set, so a distributed slack would share out its part again.
-            net.get("user_pf_options", {}).pop("distributed_slack", None)
-        else:
-            values |= {"p_mw": sign * units.pg, "q_mvar": sign * units.qg}
-            values["scaling"] = pd.Series(1.0, units.index)
-        _update(table, {name: value for name, value in values.items() if name in table})
-    optional_import("pandapower", "pandapower nets").reset_results(net)
-    net["converged"] = net["OPF_converged"] = False
+def json_text(case: Case) -> tuple[str, list[str]]:
+    """The text of a pandapower `.json` file, and warnings on what could not be kept as it was."""
+    pp = optional_import("pandapower", "pandapower files")
+    net = to_pandapower(case)
+    net["vscopf_format"] = FORMAT_VERSION
+    text = pp.to_json(net)
+    notes = []
+    if len(case.dc_lines):
+        notes.append("DC lines are written as static generators, which grow with the loading")
+    if np.isfinite(Network(case).angle_limits).any():
+        notes.append("pandapower has no limits on angle differences: they are not written")
+    return text, notes
 
 
-def to_pandapower(case: Case) -> Any:
+def to_pandapower(case: Case) -> pandapowerNet:
     """The user's own net with the case's set points, limits and costs; failing that, a new net."""
-    net = None if case.source_net is None else _edited_source(case)
+    net = _edited_source(case)
     if net is None:
         return new_net(Network(case))
     apply_set_points(case, net)
     return net
 
 
-def _edited_source(case: Case) -> Any:
+def apply_set_points(case: Case, net: pandapowerNet) -> None:
+    """Give the generating elements of `net` the set points that `case` holds."""
+    if "element" not in case.generators:
+        raise InputError(f"{case.label} did not come from a pandapower net")
+    elements = _by_element(case.generators, (*ADJUSTABLE, "xward", "dcline"))
+    for element, units in elements.items():
+        missing = units.index.difference(net[element].index)
+        if len(missing):
+            raise InputError(f"the net has no {element} {missing[0]}: is it another net?")
+    for element, units in elements.items():
+        table = net[element]
+        values = _set_points(case, element, units, table)
+        _update(table, {name: value for name, value in values.items() if name in table})
+    if "ext_grid" in elements:
+        # It has no P to set, so a distributed slack would share out its part again.
+        net.get("user_pf_options", {}).pop("distributed_slack", None)
+    optional_import("pandapower", "pandapower nets").reset_results(net)
+    net["converged"] = net["OPF_converged"] = False
+
+
+def _set_points(
+    case: Case, element: str, units: pd.DataFrame, table: pd.DataFrame
+) -> dict[str, pd.Series]:
+    """The units' set points by pandapower's column names, which `table` need not all have."""
+    if element == "dcline":
+        at_from = units.bus == table.from_bus[units.index].map(case.own_buses)
+        at_to = units.bus == table.to_bus[units.index].map(case.own_buses)
+        return {"vm_from_pu": units.vg[at_from], "vm_to_pu": units.vg[at_to]}
+    if element == "ext_grid":
+        return {"vm_pu": units.vg, "va_degree": units.bus.map(case.buses.va)}
+    return {
+        "vm_pu": units.vg,
+        "p_mw": power_sign(element) * units.pg,
+        "q_mvar": power_sign(element) * units.qg,
+        "scaling": pd.Series(1.0, units.index),
+    }
+
+
+def _edited_source(case: Case) -> pandapowerNet | None:
+    """A copy of the case's net, with its limits and costs. None if no such net stands for it."""
+    if case.source_net is None:
+        return None
     net = deepcopy(case.source_net)
     original = from_pandapower(net)
-    if not all(_rows(case, name).index.equals(_rows(original, name).index) for name in KEPT):
-        return None
+    for name in KEPT:
+        if not _sorted(case, name).index.equals(_sorted(original, name).index):
+            return None
     if not _same_grid(case, original):
         _write_limits(case, original, net)
         if not _same_grid(case, from_pandapower(net)):
             return None
-    ordered = case.copy()
-    ordered.generators = ordered.generators.sort_index()
-    if not np.array_equal(np.asarray(ordered.cost_table()), np.asarray(original.cost_table())):
+    if not _same_costs(case, original):
         if not of_kind(case.generators, *ADJUSTABLE).all():
             return None
-        net.poly_cost, net.pwl_cost = net.poly_cost.iloc[:0], net.pwl_cost.iloc[:0]
+        net.poly_cost = net.poly_cost.iloc[:0]
+        net.pwl_cost = net.pwl_cost.iloc[:0]
         grid = Network(case)
         add_costs(net, grid, grid.generators)
     return net
 
 
-def _write_limits(case: Case, original: Case, net: Any) -> None:
-    def edited(name: str, columns: list[str]) -> pd.DataFrame:
-        rows = _rows(case, name)
-        return rows[(rows[columns] != _rows(original, name)[columns]).any(axis=1)]
+def _write_limits(case: Case, original: Case, net: pandapowerNet) -> None:
+    """Give the net those limits of `case` that differ from the `original` ones."""
 
-    buses = edited("buses", ["vmin", "vmax"]).reindex(case.own_buses)
-    buses = buses.set_axis(pd.Series(case.own_buses).index).dropna(subset="vmin")
+    def edited(name: str, columns: list[str]) -> pd.DataFrame:
+        rows = _sorted(case, name)
+        differs = rows[columns] != _sorted(original, name)[columns]
+        return rows[differs.any(axis=1)]
+
+    own_buses = pd.Series(case.own_buses)
+    buses = edited("buses", ["vmin", "vmax"])
+    buses = buses.reindex(own_buses).set_axis(own_buses.index).dropna(subset="vmin")
     _update(net.bus, {"min_vm_pu": buses.vmin, "max_vm_pu": buses.vmax})
     units = edited("generators", ["pmin", "pmax", "qmin", "qmax"])
     for element, rows in _by_element(units, ADJUSTABLE).items():
         _update(net[element], element_limits(rows, element))
-    branches = edited("branches", ["rate_a"])
-    if rated := _by_element(branches.reset_index(names="row"), ("line", "trafo", "trafo3w")):
-        for element, rows in rated.items():
-            _update(net[element], {"max_loading_percent": pd.Series(1.0, rows.index)})
-        one_percent = from_pandapower(net).branches.rate_a
-        for element, rows in rated.items():
-            percent = rows.rate_a / rows.row.map(one_percent)
-            _update(net[element], {"max_loading_percent": percent.where(rows.rate_a > 0)})
+    _write_ratings(edited("branches", ["rate_a"]), net)
 
 
-def _same_grid(a: Case, b: Case) -> bool:
-    def numbers(case: Case) -> np.ndarray:
-        # No set point of a net can change these.
-        units, buses = _rows(case, "generators"), _rows(case, "buses")
-        slack = buses.index.isin(units.bus[of_kind(units, "ext_grid")]) | (buses.type != REFERENCE)
-        rest = units.pg[of_kind(units, "dcline", "xward")], buses.va[~slack], [case.base_mva]
-        tables = (_rows(case, name)[kept].to_numpy(float).ravel() for name, kept in KEPT.items())
-        shunts = end_shunts(_rows(case, "branches"))
-        return np.concatenate([*tables, *rest, *shunts, case.dc_lines.p])
+def _write_ratings(branches: pd.DataFrame, net: pandapowerNet) -> None:
+    """Set `max_loading_percent` so that these branches get their `rate_a`.
 
-    ours, theirs = numbers(a), numbers(b)
-    return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-10, atol=1e-12)
+    A rating is proportional to that percentage, so converting the net at 1% gives the factor.
+    """
+    elements = _by_element(branches.reset_index(names="row"), ("line", "trafo", "trafo3w"))
+    if not elements:
+        return
+    for element, rows in elements.items():
+        _update(net[element], {"max_loading_percent": pd.Series(1.0, rows.index)})
+    mva_per_percent = from_pandapower(net).branches.rate_a
+    for element, rows in elements.items():
+        percent = rows.rate_a / rows.row.map(mva_per_percent)
+        _update(net[element], {"max_loading_percent": percent.where(rows.rate_a > 0)})
 
 
-def _rows(case: Case, name: str) -> pd.DataFrame:
-    return getattr(case, name).sort_index()
+def _same_costs(case: Case, original: Case) -> bool:
+    ordered = case.copy()
+    ordered.generators = ordered.generators.sort_index()
+    return np.array_equal(np.asarray(ordered.cost_table()), np.asarray(original.cost_table()))
+
+
+def _same_grid(case: Case, other: Case) -> bool:
+    """Whether the two differ at most in set points and costs."""
+    ours = _grid_numbers(case)
+    theirs = _grid_numbers(other)
+    if len(ours) != len(theirs):
+        return False
+    return np.allclose(ours, theirs, rtol=RELATIVE_ROUNDING, atol=ABSOLUTE_ROUNDING)
+
+
+def _grid_numbers(case: Case) -> np.ndarray:
+    """In one vector, the numbers of a case that no set point of a net can change."""
+    units = _sorted(case, "generators")
+    buses = _sorted(case, "buses")
+    tables = [_sorted(case, name)[kept].to_numpy(float).ravel() for name, kept in KEPT.items()]
+    held_p = units.pg[of_kind(units, "dcline", "xward")]
+    # Only an external grid has an angle to set. A slack `gen` has none.
+    has_ext_grid = buses.index.isin(units.bus[of_kind(units, "ext_grid")])
+    held_angles = buses.va[(buses.type == REFERENCE) & ~has_ext_grid]
+    shunts = end_shunts(_sorted(case, "branches"))
+    return np.concatenate([*tables, held_p, held_angles, [case.base_mva], *shunts, case.dc_lines.p])
+
+
+def _sorted(case: Case, table: str) -> pd.DataFrame:
+    return getattr(case, table).sort_index()
 
 
 def _by_element(rows: pd.DataFrame, elements: tuple[str, ...]) -> dict[str, pd.DataFrame]:
-    """The rows of each of these elements, under the net's own indices."""
-    parts = {element: rows[rows.element == element] for element in elements}
-    return {k: v.set_axis(v.element_index.astype(int)) for k, v in parts.items() if len(v)}
+    """The rows of each of these elements that has any, under the net's own indices."""
+    parts = {}
+    for element in elements:
+        part = rows[rows.element == element]
+        if len(part):
+            parts[element] = part.set_axis(part.element_index.astype(int))
+    return parts
 
 
 def _update(table: pd.DataFrame, values: dict[str, pd.Series]) -> None:
+    """Set some rows of these columns, which are first added or turned into floats."""
     for name, value in values.items():
         if len(value):
             table[name] = column(table, name)
