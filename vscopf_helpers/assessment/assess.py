@@ -1,8 +1,6 @@
 """The question put to an operating point: how far is it from collapse?"""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from os import PathLike
 from pathlib import Path
 from typing import Literal
 
@@ -10,9 +8,9 @@ import pandas as pd
 
 from .. import progress
 from ..errors import NotSolvedError
-from ..formats.lists.argument import parse_outages
+from ..formats.lists.argument import OutageChoice, parse_outages
 from ..formats.loading import load_case
-from ..grid.case import Case
+from ..grid.case import CaseSource
 from ..grid.network import Network
 from ..grid.outage import Outage
 from ..stability.continuation import MAX_STEP, Curve
@@ -29,13 +27,7 @@ from .outage_table import outage_table
 from .reactive_margins import BusChoice, chosen_buses, reactive_table, weakest_buses
 from .verdict import Requirement
 
-# A pandapower net and a PYPOWER dict are both mappings.
-Subject = Dispatch | Case | str | PathLike[str] | Mapping[str, object]
-# ("branch", row) or ("generator", row). A bare row is a branch.
-Element = tuple[str, int] | int
-OutageChoice = (
-    bool | str | PathLike[str] | Iterable[Element | Outage] | Mapping[str, Iterable[Element]] | None
-)
+Subject = Dispatch | CaseSource
 
 RELAXED = "a relaxed solution is no power flow solution, so it has no loading margin"
 
@@ -248,7 +240,7 @@ def _reactive_margins(
 def _ending(curve: Curve, study: Study) -> tuple[AssessmentStatus, str]:
     """The status and the message of an assessment that got as far as a curve."""
     message = curves.describe(curve, study)
-    if not progress.seconds_left():
+    if progress.time_is_up():
         if curve.margin is not None:
             message += "; the time limit left the rest unstudied"
         return "time_limit", message

@@ -246,7 +246,7 @@ class Assessment:
     @cached_property
     def limits(self) -> pd.DataFrame:
         """The MW at which each bus first falls below `vmin`, and each branch passes its rating."""
-        if self._smooth_trace.margin is None or not progress.seconds_left():
+        if self._smooth_trace.margin is None or progress.time_is_up():
             raise NotSolvedError("limits need a curve that was followed to its end")
         return limits_met(self._smooth_trace)
 
@@ -370,7 +370,7 @@ class Assessment:
             names.append("reactive_margins")
         if self.loading_margin is not None:
             names.append("curve")
-            if progress.seconds_left():  # these two trace the curve again
+            if not progress.time_is_up():  # these two trace the curve again
                 names.append("limits")
                 if self.study.q_limits:
                     names.append("events")

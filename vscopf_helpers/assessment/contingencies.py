@@ -127,7 +127,7 @@ class ContingencyAnalysis:
 
 def why_unsolved() -> ScenarioStatus:
     """The status of a scenario whose power flow has just failed."""
-    return "no_solution" if progress.seconds_left() else "time_limit"
+    return "time_limit" if progress.time_is_up() else "no_solution"
 
 
 def _margin_of(curve: Curve | None) -> Margin:

@@ -103,7 +103,7 @@ class OperatingPoint:
             binding: the buses to mark. If there are none, the weakest is marked.
             scale: the C-indices at the two ends of the colour bar.
         """
-        from ..display import network, plots  # Matplotlib is slow to import
+        from ..display import diagram, plots  # Matplotlib is slow to import
 
         self._check_has_load_bus()
         net = self.net
@@ -111,13 +111,13 @@ class OperatingPoint:
         buses = net.buses.index
         edges = list(zip(buses[net.from_bus].tolist(), buses[net.to_bus].tolist(), strict=True))
         title = net.case.name
-        if net.size > network.MOST_BUSES:
-            buses = pd.Index(network.neighbourhood(edges, weakest))
+        if net.size > diagram.MOST_BUSES:
+            buses = pd.Index(diagram.neighbourhood(edges, weakest))
             title += f", the {len(buses)} buses nearest to bus {weakest}"
         c_index = pd.Series(self.c_index(buses), buses)
         marked = {"Binding": binding} if binding else {"Weakest": [weakest]}
         with plots.canvas(ax, title, NETWORK_SIZE) as ax:
-            network.draw(
+            diagram.draw(
                 ax, c_index, edges, marked=marked, coordinates=net.case.coordinates, scale=scale
             )
         return ax

@@ -147,7 +147,7 @@ def _pictures(found: _Assessed) -> dict[str, str]:
     buses = [found.weakest_bus]
     if found.reactive_margins is not None:
         buses = found.reactive_margins.dropna(subset="margin_mvar").bus.head(QV_CURVES).tolist()
-    if has_margin and buses and progress.seconds_left():
+    if has_margin and buses and not progress.time_is_up():
         pictures["QV curves"] = _picture(partial(_draw_qv_curves, found, buses))
     pictures["Network"] = _picture(found.plot_network)
     profile = partial(found.point.plot_profile, label="C-index", threshold=None)
@@ -173,7 +173,7 @@ def _tables(found: _Assessed) -> dict[str, pd.DataFrame]:
     tables = {}
     if found.outages is not None:
         tables["outages"] = found.outages[OUTAGE_COLUMNS]
-    if found.loading_margin is not None and progress.seconds_left():
+    if found.loading_margin is not None and not progress.time_is_up():
         tables["limits"] = _limits_in_words(found.net, found.limits)
     if found.reactive_margins is not None:
         tables["reactive_margins"] = for_display(found.reactive_margins)

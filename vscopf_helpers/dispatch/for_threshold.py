@@ -55,7 +55,7 @@ def _after_failure(problem: Problem, levels: np.ndarray, failure: Solution) -> S
         if problem.model == "ac":
             return _solve_from(problem, levels, highest)
         return _blame_solver(problem, failure, highest)
-    if not progress.seconds_left():
+    if progress.time_is_up():
         return Solution("time_limit", note="no dispatch was found at the threshold")
     if highest.status == "optimal":
         return Solution("infeasible", note=_shortfall_in_words(levels, highest.surplus))

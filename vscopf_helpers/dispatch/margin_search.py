@@ -71,7 +71,7 @@ class MarginSearch:
         trials = [start.judged(goal, goal.outages)]
         for _ in range(MAX_ROUNDS + len(goal.outages)):
             last = trials[-1]
-            if not progress.seconds_left():
+            if progress.time_is_up():
                 break
             model_changed = self._add_scenarios(last) or self._correct_offsets(last)
             if model_changed:
@@ -96,7 +96,7 @@ class MarginSearch:
         ceiling = self.promised
         for _ in range(BISECTIONS):
             has_gap = 1 <= best.margin < ceiling - GAP_WORTH_CLOSING
-            if not (has_gap and progress.seconds_left()):
+            if not has_gap or progress.time_is_up():
                 break
             middle = (best.margin + ceiling) / 2
             found = MarginSearch(self.problem, replace(self.goal, target=middle)).run(plain)

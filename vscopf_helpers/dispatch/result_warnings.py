@@ -11,6 +11,7 @@ from .result import Result
 
 OVERLOAD_PERCENT = 100.01  # a branch that is held at its rating passes it by the solver's tolerance
 ON_THRESHOLD = 1e-6  # a C-index this near its threshold is on it, as far as a solver can tell
+RELAXED_LOAD = "the current of a dispatchable load is relaxed"
 CHECKED_SOLVERS = ("clarabel", "scs")  # the conic solvers whose accuracy we can check
 
 
@@ -59,7 +60,8 @@ def _on_threshold(result: Result) -> Iterator[str]:
     _, slacks = result.point.index.weakest(result.solution.vm, count=1, threshold=levels)
     slack = slacks.min(initial=np.inf)  # the least of C_i - levels_i
     if slack < -ON_THRESHOLD:
-        yield f"the sparse rows approximate: the true C-index falls {-slack:.2g} short"
+        cause = "the sparse rows approximate" if result.problem.rows == "sparse" else RELAXED_LOAD
+        yield f"{cause}: the true C-index falls {-slack:.2g} short"
     elif ON_THRESHOLD < slack < np.inf and result.binding.empty:
         yield (
             "the threshold does not bind: it costs nothing, and the smallest C-index is "

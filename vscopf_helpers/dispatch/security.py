@@ -48,7 +48,7 @@ class Security:
             best_on_all = best
         best = self._give_up_until_met(best)
 
-        if not progress.seconds_left():
+        if progress.time_is_up():
             return self._failure("time_limit", best_on_all)
         if best.margin < self.goal.target:
             status: SolveStatus = "infeasible" if search.out_of_reach else "not_converged"
@@ -65,7 +65,7 @@ class Security:
     def _give_up_hopeless(self) -> None:
         """Try alone each outage that leaves no margin at all, since it could stall the model."""
         for outage in self.goal.outages:
-            if not progress.seconds_left():
+            if progress.time_is_up():
                 return
             margin = self.plain.margins[outage]
             if margin <= 1 and margin < self.goal.target and not self._can_be_met(outage):
@@ -74,7 +74,7 @@ class Security:
     def _give_up_until_met(self, best: Trial) -> Trial:
         """Give up outages and search again, until the target is met or no outage is to blame."""
         target = self.goal.target
-        while best.margin < target and progress.seconds_left():
+        while best.margin < target and not progress.time_is_up():
             short = [outage for outage in best.short_of(target) if outage is not None]
             if not short:
                 break
@@ -95,7 +95,7 @@ class Security:
 
     def _can_be_met(self, scenario: Scenario) -> bool:
         """Whether some dispatch meets the target in this scenario and in the intact grid."""
-        if not progress.seconds_left():
+        if progress.time_is_up():
             return False
         if scenario is not None and self._leaves_nothing_to_dispatch(scenario):
             return False

@@ -1,7 +1,6 @@
 """The two questions put to the optimiser: the cheapest dispatch, and the largest threshold."""
 
-import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
@@ -9,11 +8,10 @@ from typing import Any
 
 from .. import progress
 from ..errors import InputError
-from ..formats.lists.argument import parse_outages
+from ..formats.lists.argument import OutageChoice, parse_outages
 from ..formats.loading import load_case
 from ..grid.case import CaseSource
 from ..grid.network import Network
-from ..grid.outage import Outage
 from ..opf.problem import Problem, Solution
 from ..opf.thresholds import raise_thresholds, relaxed_bound
 from ..stability.study import Study, Weights
@@ -25,15 +23,6 @@ from .result import MaxThreshold, Result, Threshold
 from .result_warnings import with_warnings
 
 LineLimits = str | Iterable[str] | None
-OutageItem = int | tuple[str, int]  # a branch's row, ("branch", row) or ("generator", row)
-OutageChoice = (
-    bool
-    | str
-    | os.PathLike[str]
-    | Iterable[OutageItem | Outage]
-    | Mapping[str, Iterable[OutageItem]]
-    | None
-)
 
 
 def solve(

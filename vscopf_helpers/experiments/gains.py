@@ -1,6 +1,6 @@
 """What the stability constraint costs and buys: the experiments behind Table I and Fig. 3."""
 
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, Literal, TypeVar
 
 from ..assessment.assess import assess
 from ..assessment.assessment import Assessment
@@ -11,7 +11,7 @@ from ..grid.case import Case
 from ..grid.network import Network
 from ..opf.problem import Solution
 from ..opf.thresholds import round_down
-from ..statuses import SUCCESSES, Status
+from ..statuses import SUCCESSES
 
 _Solved = TypeVar("_Solved", Result, MaxThreshold, Assessment, Solution)
 
@@ -20,7 +20,7 @@ def required(answer: _Solved) -> _Solved:
     """`answer`, if it succeeded. Otherwise its failure is raised, which a sweep makes a row of."""
     if answer.status not in SUCCESSES:
         message = "" if isinstance(answer, Solution) else answer.message
-        raise NotSolvedError(message, cast(Status, answer.status))
+        raise NotSolvedError(message, answer.status)
     return answer
 
 

@@ -12,7 +12,8 @@ from ..grid.case import Case
 from ..opf.ac import ac_model
 from ..opf.convex import conic
 from ..opf.convex.sdp import SemidefiniteRelaxation
-from ..opf.problem import Problem, Solution
+from ..opf.guess import Guess
+from ..opf.problem import Problem
 from ..opf.rows import solve_exact
 from ..opf.verification import checked
 from ..stability.power_flow import dc_angles
@@ -89,7 +90,7 @@ def _percent_gap(bound: float, cost: float) -> float:
     return 100 * (1 - np.divide(bound, cost))
 
 
-def _random_start(problem: Problem, rng: np.random.Generator) -> Solution:
+def _random_start(problem: Problem, rng: np.random.Generator) -> Guess:
     """Outputs and magnitudes drawn within their limits, with the angles of a DC power flow."""
     net = problem.net
     largest = problem.demand  # stands in for an infinite limit
@@ -97,7 +98,7 @@ def _random_start(problem: Problem, rng: np.random.Generator) -> Solution:
     q = rng.uniform(*np.clip(net.limits("q"), -largest, largest))
     vm = rng.uniform(net.buses.vmin, net.buses.vmax)
     va = dc_angles(net, net.scheduled(p).real)
-    return Solution("not_converged", vm=vm, va=va, generation=p + 1j * q)
+    return Guess(vm=vm, va=va, generation=p + 1j * q)
 
 
 def _certified_minimum(

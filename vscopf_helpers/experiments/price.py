@@ -1,6 +1,6 @@
 """Cost against verified loading margin, for four ways of asking for stability."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from ..dispatch.solve import solve
 from ..errors import NotSolvedError
 from ..grid.case import Case
 from ..grid.network import Network
-from ..statuses import Status
 from .gains import optimal_cost, percent_change, required, threshold_range
 
 METHODS = ("C-index", "VCPI", "Voltage floor", "Direct")
@@ -29,7 +28,7 @@ def best_margin(case: Case, plain_margin: float) -> float:
     """The largest margin that a dispatch is found to have: ask for far too much."""
     result = solve(case, margin=OUT_OF_REACH * plain_margin)
     if result.best_margin is None:
-        raise NotSolvedError(result.message, cast(Status, result.status))
+        raise NotSolvedError(result.message, result.status)
     return result.best_margin
 
 

@@ -163,7 +163,7 @@ class _Follower:
             return "step_floor"
         if self.last.loading >= self.curve.growth.end - SAME_LOADING:
             return "source_exhausted"
-        if not progress.seconds_left():
+        if progress.time_is_up():
             return "time_limit"
         added = self.curve.corrector.stretch.at(self.last.loading)
         if self.last.loading > MAX_LOADING and abs(added).max() > MAX_POWER:

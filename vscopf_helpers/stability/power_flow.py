@@ -60,7 +60,7 @@ def power_flow(net: Network, q_limits: bool = False) -> PowerFlow:
     flow = _within_limits(given, unlimited) if q_limits else unlimited
     if flow:
         return flow
-    if not progress.seconds_left():
+    if progress.time_is_up():
         raise NotSolvedError("the time limit was reached in the power flow", "time_limit")
     cause = " within the reactive limits" if unlimited else ""
     raise NotSolvedError(
@@ -206,7 +206,7 @@ def _tighten(flow: PowerFlow, limits: ReactiveLimits) -> PowerFlow | None:
     stable_orientation = flow.orientation
     way_left = 1.0
     step = 1.0
-    while way_left and step > SHORTEST_TIGHTENING and progress.seconds_left():
+    while way_left and step > SHORTEST_TIGHTENING and not progress.time_is_up():
         then_left = max(way_left - step, 0)
         wider = limits.widened(Q, share=then_left)
         S = flow.S.real + 1j * np.clip(flow.S.imag, wider.low, wider.high)

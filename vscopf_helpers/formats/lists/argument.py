@@ -14,6 +14,16 @@ from ...grid.outage import Outage
 from .elements import Kind
 from .reading import read_contingencies
 
+Element = int | tuple[str, int]  # a branch's row, ("branch", row) or ("generator", row)
+OutageChoice = (
+    bool
+    | str
+    | os.PathLike[str]
+    | Iterable[Element | Outage]
+    | Mapping[str, Iterable[Element]]
+    | None
+)
+
 # The names that stand for every single outage of these kinds of element.
 SETS: dict[str, list[Kind]] = {
     "branches": ["branch"],
@@ -23,7 +33,7 @@ SETS: dict[str, list[Kind]] = {
 
 
 def parse_outages(
-    net: Network, outages: object, subsystems: str | Path | None = None
+    net: Network, outages: OutageChoice, subsystems: str | Path | None = None
 ) -> tuple[list[Outage], list[str]]:
     """The outages, and warnings on them.
 
@@ -37,7 +47,7 @@ def parse_outages(
 
 
 def _listed(
-    net: Network, outages: object, subsystems: str | Path | None
+    net: Network, outages: OutageChoice, subsystems: str | Path | None
 ) -> tuple[list[Outage], list[str]]:
     if outages is None or isinstance(outages, bool | np.bool_):
         if not outages:

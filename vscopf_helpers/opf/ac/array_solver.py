@@ -125,7 +125,7 @@ class ArraySolver:
         multipliers: dict[str, np.ndarray],
     ) -> Attempt:
         """One run from `start`. The `multipliers` count only for a warm start."""
-        if not progress.seconds_left():
+        if progress.time_is_up():
             return Attempt("time_limit", start)
         program = self._program
         callbacks = _Watched(program.terms + objective, program.row_count, len(start))
@@ -135,7 +135,7 @@ class ArraySolver:
             x, info = nlp.solve(start, **warm)
 
         stopped = info["status"] == STOPPED_BY_US
-        if stopped and not progress.seconds_left():
+        if stopped and progress.time_is_up():
             return Attempt("time_limit", x)
         found = {"lagrange": info["mult_g"], "zl": info["mult_x_L"], "zu": info["mult_x_U"]}
         return Attempt(STATUS.get(info["status"], "solver_error"), x, found, crept=stopped)
@@ -185,7 +185,7 @@ class _Watched(Derivatives):
             self._objectives.append(state["obj_value"])
         if self._interrupt or self._creeps(barrier=state["mu"]):
             return False
-        return progress.seconds_left() > 0
+        return not progress.time_is_up()
 
     def _creeps(self, barrier: float) -> bool:
         is_late = len(self._objectives) > LATE_ITERATION and barrier < LATE_BARRIER

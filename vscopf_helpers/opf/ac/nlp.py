@@ -76,7 +76,7 @@ def run(m: pyo.ConcreteModel, name: str | None, options: Options) -> SolveStatus
             ) from None
     status = _status(results)
     if status != "optimal":
-        return status if progress.seconds_left() else "time_limit"
+        return "time_limit" if progress.time_is_up() else status
     m.solutions.load_from(results)
     m.ipopt_zL_in.update(m.ipopt_zL_out)
     m.ipopt_zU_in.update(m.ipopt_zU_out)

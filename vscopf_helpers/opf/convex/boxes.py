@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from ...grid.network import Network
+from ...grid.network import Network, Quantity
 from .lifting import Pairs
 
 Limit = float | np.ndarray
@@ -42,7 +42,7 @@ def largest_injection(net: Network) -> np.ndarray:
     return vmax * (abs(net.Y) @ vmax)
 
 
-def output_range(net: Network, quantity: str) -> tuple[np.ndarray, np.ndarray]:
+def output_range(net: Network, quantity: Quantity) -> tuple[np.ndarray, np.ndarray]:
     """Each unit's limits on "p" or "q", narrowed to what the balance at its bus allows.
 
     A bus's total output lies within +-`most`. A unit has that, less what the others there give.

@@ -70,7 +70,7 @@ def run(
     solver = (solver or "CLARABEL").upper()
     if solver != "CLARABEL":
         boxes = None  # the certificate reads Clarabel's form of the dual point
-    if not progress.seconds_left():
+    if progress.time_is_up():
         return "time_limit", None
 
     options = _options(solver, accuracy, certify=boxes is not None)
@@ -114,7 +114,7 @@ def _solve(
         answer = chain.solve_via_data(program, data, solver_opts=options)
     except cp.SolverError:
         return "solver_error", data, None
-    if not progress.seconds_left():
+    if progress.time_is_up():
         return "time_limit", data, answer
     solution = chain.invert(answer, inverse)
     if solution.status in cp.settings.ERROR:

@@ -18,6 +18,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...errors import InputError
+from ...grid.network import Quantity
 from ..problem import Problem
 from .boxes import Boxes, largest_injection, output_range
 from .lifting import Lifting
@@ -78,7 +79,7 @@ class Relaxation:
         self.boxes.add_pairs(lifting, self.vmax)
 
     def _add_generator_variables(self) -> None:
-        self._scaled_output: dict[str, cp.Variable] = {}
+        self._scaled_output: dict[Quantity, cp.Variable] = {}
         for quantity in ("p", "q"):
             output = cp.Variable(len(self.net.generators))
             low, high = output_range(self.net, quantity)
@@ -186,7 +187,7 @@ class Relaxation:
         """
         return self._cost_of("p") + self._cost_of("q")
 
-    def _cost_of(self, quantity: str) -> cp.Expression:
+    def _cost_of(self, quantity: Quantity) -> cp.Expression:
         cost = self.problem.costs[quantity]
         output = self._scaled_output[quantity]
         degrees = np.arange(cost.coefficients.shape[1])
@@ -209,7 +210,7 @@ class Relaxation:
                 "represent; use the AC model"
             )
 
-    def _piecewise_cost(self, quantity: str, unit: int) -> cp.Expression:
+    def _piecewise_cost(self, quantity: Quantity, unit: int) -> cp.Expression:
         """A unit's cost as a variable with  level >= slope output + intercept  for every line."""
         output = self._scaled_output[quantity]
         slopes, intercepts = self.problem.costs[quantity].lines[unit]
