@@ -49,6 +49,7 @@ def smooth(curve: Curve) -> Curve:
     if curve.margin is None or len(curve.points) < 2:
         return curve
     # Like a step, the length is the largest change of any angle, magnitude or log loading.
+    # A point's z is (angles, magnitudes, loading), and the loading starts at 1.
     change = curve.points[-1].z - curve.points[0].z
     length = max(abs(change[:-1]).max(), np.log(curve.margin))
     step = length / SMOOTH_POINTS

@@ -39,7 +39,7 @@ def margin_near(intact: Curve, Y: sp.csr_array) -> tuple[CurveEnd, float] | None
 
 
 def _moved_collapse(intact: Curve, Y: sp.csr_array) -> tuple[CurveEnd, float] | None:
-    """Solve directly for a collapse of the intact grid's kind, starting from that one.
+    """Solve for the new collapse directly, from the intact grid's and assuming the same kind.
 
     If buses then break the rules of their reactive limits, switch them and solve again.
     """
@@ -51,10 +51,10 @@ def _moved_collapse(intact: Curve, Y: sp.csr_array) -> tuple[CurveEnd, float] | 
         found = _collapse_near(intact, corrector, before, end)
         if found is None:
             return None
-        if events is None or not events.wrong(corrector, found).size:
+        if events is None or not events.buses_to_switch(corrector, found).size:
             return (intact.stop, found.loading) if _is_trusted(intact, corrector, found) else None
         corrector, z = events.switch_all(corrector, found)
-        before = replace(before, z=before.z + z - end.z)  # both points move by the same amount
+        before = replace(before, z=before.z + z - end.z)  # keeps the way from one to the other
         end = replace(end, z=z)
     return None
 

@@ -121,6 +121,7 @@ def _execute(
 
 
 def _run_papermill(path: Path, draft: Path, parameters: dict[str, Any], show_bars: bool) -> None:
+    """Run the notebook at `path` in this interpreter, and write it with its outputs to `draft`."""
     papermill.execute_notebook(
         input_path=_with_braces_escaped(path),
         output_path=_with_braces_escaped(draft),
@@ -129,11 +130,11 @@ def _run_papermill(path: Path, draft: Path, parameters: dict[str, Any], show_bar
         kernel_manager_class=_OwnKernel,
         progress_bar=False,
         request_save_on_cell_execute=False,
-        log_output=True,
+        log_output=True,  # or nothing reaches `stdout_file`
         stdout_file=_ProgressOnly() if show_bars else None,
-        coalesce_streams=True,
-        shutdown_kernel="immediate",
-        extra_arguments=["--log-level=ERROR"],
+        coalesce_streams=True,  # a cell's printing is saved as one output
+        shutdown_kernel="immediate",  # a polite shutdown takes seconds
+        extra_arguments=["--log-level=ERROR"],  # for the kernel's own log
     )
 
 

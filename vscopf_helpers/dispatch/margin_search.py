@@ -159,7 +159,8 @@ class MarginSearch:
     def _propose(self, last: Trial) -> Solution:
         """The cheapest dispatch at the target or, failing that, the one that comes nearest.
 
-        The model's `surplus` is its margin less the target.
+        The model's `surplus` is its margin less the target, so at -target it has no margin at all.
+        Whenever the margin is maximised, `shortfall` is updated, and with it `out_of_reach`.
         """
         progress.stage(
             f"dispatch with {len(self.offsets)} stressed points, margin {last.margin:.4f}"
@@ -168,20 +169,20 @@ class MarginSearch:
         target = self.goal.target
         if not self.out_of_reach:
             # A priced shortfall keeps the model feasible, which spares a slow proof that it is not.
-            price = SHORTFALL_PRICE * self.problem.demand
-            model.aim(cost_weight=1, surplus_weight=price, low=-target, high=0)
+            price = SHORTFALL_PRICE * self.problem.demand  # the scaled cost is about the demand
+            model.aim(cost_weight=1, surplus_weight=price, least_surplus=-target, most_surplus=0)
             solution = self._solve(model, points)
             if solution.status == "optimal" and solution.surplus > -CLEARANCE / 2:
                 return solution
 
         # Either the price was too low or the target is out of reach. The largest margin tells.
-        model.maximise_surplus(COST_WEIGHT, low=-target, high=MOST_SURPLUS)
+        model.maximise_surplus(COST_WEIGHT, least_surplus=-target, most_surplus=MOST_SURPLUS)
         largest = self._solve(model, points)
         if largest.status != "optimal":
             return largest
         self.shortfall = max(-largest.surplus, 0)
         if not self.out_of_reach:
-            model.minimise_cost()
+            model.minimise_cost()  # with the surplus held at 0, and so on the target
             cheapest = self._solve(model, points)
             if cheapest.status == "optimal":
                 return cheapest

@@ -166,11 +166,11 @@ class Result(Dispatch):
 
     @property
     def cost(self) -> float | None:
-        """The cost in $/h, which for a relaxation is a lower bound; None without a dispatch."""
-        if self.solution.bound is not None:
-            return self.solution.bound
+        """In $/h: the AC dispatch's cost, or a relaxation's lower bound. None unless optimal."""
         if self.status != "optimal":
             return None
+        if self.solution.bound is not None:  # the SDP's, which is certain whatever the solver did
+            return self.solution.bound
         return self.problem.cost(self.solution.generation)
 
     @property

@@ -33,25 +33,26 @@ class Security:
         self._met_alone: dict[Scenario, bool] = {}
 
     def run(self, allow_unsecured: bool) -> tuple[Solution, float]:
-        """The dispatch and its margin, or a failure and the best margin attained on all outages.
+        """The dispatch and its least margin over the outages that were kept.
 
-        Outages are given up even without `allow_unsecured`, so that the failure can name them.
+        Or else a failure, and the best margin that was attained over all outages. Outages are given
+        up even without `allow_unsecured`, so that the failure can name them.
         """
         self._give_up_hopeless()
-        search = self._new_search()
-        best = search.run(self.plain)
-        if self.given_up:
-            best_on_all = self.plain  # no other dispatch is judged on those that were given up
-        else:
-            if not allow_unsecured:
-                best = search.close_in(self.plain, best)
-            best_on_all = best
-        best = self._give_up_until_met(best)
+        first_search = self._new_search()
+        first = first_search.run(self.plain)
+        if not (self.given_up or allow_unsecured):
+            # A failure will report this margin, so it is worth some more work.
+            first = first_search.close_in(self.plain, first)
+        # No dispatch but the plain one is judged on outages that were given up.
+        best_on_all = self.plain if self.given_up else first
+        best = self._give_up_until_met(first)
 
-        if progress.time_is_up():
+        if progress.time_is_up():  # outages may have been given up untried
             return self._failure("time_limit", best_on_all)
         if best.margin < self.goal.target:
-            status: SolveStatus = "infeasible" if search.out_of_reach else "not_converged"
+            # No outage is to blame. It is infeasible only if the model itself fell short.
+            status: SolveStatus = "infeasible" if first_search.out_of_reach else "not_converged"
             return self._failure(status, best_on_all)
         if self.given_up and not allow_unsecured:
             advice = (

@@ -121,7 +121,10 @@ class Network(Topology):
 
     @cached_property
     def angle_limits(self) -> tuple[np.ndarray, np.ndarray]:
-        """Limits on from-end minus to-end angle in radians; two zeros or a full turn mean none."""
+        """Limits on from-end minus to-end angle, in radians.
+
+        They are infinite for a jumper, and where the file has two zeros or a full turn.
+        """
         low = self.branches.angmin.to_numpy(float)
         high = self.branches.angmax.to_numpy(float)
         unset = ((low == 0) & (high == 0)) | self.jumpers
@@ -166,10 +169,13 @@ class Network(Topology):
         return self.incidence(at[live]) @ mva[live] / self.base
 
     def _assign_roles(self) -> None:
-        """A PV or reference bus needs a unit that can regulate, and each island a reference bus."""
+        """Set each bus's role in the power flow, the `load_buses`, and who is `regulating`.
+
+        A bus keeps the file's type only if it has a unit that can regulate; otherwise it is PQ.
+        """
         units = self.generators
-        never_regulates = of_kind(units, "sgen", "load", "storage") | has_fixed_q(units)
-        can_regulate = np.isin(np.arange(self.size), self.generator_bus[~never_regulates])
+        has_own_q = of_kind(units, "sgen", "load", "storage") | has_fixed_q(units)
+        can_regulate = np.isin(np.arange(self.size), self.generator_bus[~has_own_q])
         role = np.where(can_regulate, self.buses.type, PQ)
         sources = np.unique(self.generator_bus[~self.is_load])
         self._add_missing_references(role, sources)
@@ -178,11 +184,11 @@ class Network(Topology):
         self.pq = np.flatnonzero(role == PQ)
         self.load_buses = np.setdiff1d(self.pq, sources)
 
-        # A unit on a PQ bus keeps its Q, even if a jumper ties it to a bus that others regulate.
-        self.regulating = ~never_regulates & (self.members.type[units.bus].to_numpy() != PQ)
+        # A unit goes by the type of its own bus in the file, even if a jumper has merged that bus.
+        self.regulating = ~has_own_q & (self.members.type[units.bus].to_numpy() != PQ)
         # But where a PQ bus has become the reference, its units must regulate.
-        settled_buses = np.r_[self.pq, self.generator_bus[self.regulating]]
-        self.regulating |= ~np.isin(self.generator_bus, settled_buses) & ~self.is_load
+        promoted = np.setdiff1d(np.r_[self.reference, self.pv], self.generator_bus[self.regulating])
+        self.regulating |= np.isin(self.generator_bus, promoted) & ~self.is_load
 
         unregulated = np.intersect1d(self.pq, sources)
         if unregulated.size:
@@ -209,7 +215,11 @@ class Network(Topology):
         np.add.at(self.shunt, self.to_bus, self.shunt_to)
 
     def _series_impedances(self) -> np.ndarray:
-        """Each branch's r + jx, with the negligible ones replaced."""
+        """Each branch's r + jx, with the negligible ones replaced.
+
+        A negligible branch without a tap is a jumper, whose two buses `Topology` has merged. One
+        with a tap cannot be merged, so it gets the least impedance that is not negligible.
+        """
         z = (self.branches.r + 1j * self.branches.x).to_numpy(copy=True)
         least = self._least_impedance
         tiny_with_tap = (abs(z) < least) & ~self.jumpers

@@ -1,4 +1,7 @@
-"""Continuation power flow: follow the solution as the loading grows, up to collapse."""
+"""Continuation power flow: follow the solution as the loading grows, up to collapse.
+
+Where units stop at their pmax, the growth is made of straight *stretches* that meet in *corners*.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -94,10 +97,14 @@ def continuation(
     locate_events: bool = False,
     loading: float = 1.0,
 ) -> Curve:
-    """Trace the curve from `flow`, at `loading`, as the injections move along `direction`.
+    """Trace the curve from `flow` as the injections move along `direction`.
 
-    A smaller `max_step` gives more points to plot, and the same margin. Without `locate_events`,
-    those that one step leaps over are only known to lie before its end.
+    Args:
+        direction: by default, every load and every unit's P grows in proportion.
+        max_step: a smaller one gives more points to plot, and the same margin.
+        locate_events: find the loading of every switch at a reactive limit. Otherwise, switches
+            that one step leaps over get the loading of its end.
+        loading: that for which `flow.V` is solved. `flow.S` is always the injection at 1.
     """
     if not max_step >= MIN_STEP:
         raise InputError(f"max_step must be at least {MIN_STEP}")
@@ -106,7 +113,7 @@ def continuation(
     growth = direction if isinstance(direction, Growth) else Growth(direction)
     corrector = Corrector(flow.equations, flow.S, growth.stretch(loading))
     z = np.r_[state(flow.V), loading]
-    points = [Point(z, np.zeros_like(z))]
+    points = [Point(z, tangent=np.zeros_like(z))]  # until the corrector gives its tangent
     curve = Curve(flow, growth, corrector, points, q_limits=q_limits, max_step=max_step)
     if q_limits:
         curve.events_of = Events(flow)
@@ -118,7 +125,7 @@ def continuation(
     if not _is_felt(curve):
         return replace(curve, stop="no_load_growth")
     start = corrector.at_loading(z)
-    if start is None:
+    if start is None:  # not even a step of no length succeeds
         return replace(curve, stop="step_floor")
     curve.points = [start]
     curve.stop = _Follower(curve, locate_events).follow()
@@ -186,10 +193,10 @@ class _Follower:
         """Add a point, or else halve the step. If the point is a collapse, say which kind."""
         curve = self.curve
         self._stay_below_ceiling()
-        to_corner = (curve.corrector.stretch.end - self.last.loading) / self.last.tangent[-1]
+        to_corner = (curve.corrector.stretch.end - self.last.loading) / self.last.loading_rate
         length = min(self.step, to_corner)
         point, error = self._corrected(length, at_corner=to_corner <= self.step)
-        past_nose = point is not None and point.tangent[-1] <= 0
+        past_nose = point is not None and point.loading_rate <= 0
         if point is not None and past_nose:
             point = curve.corrector.nose(self.last, point)
         if point is None or point.loading > curve.corrector.stretch.end + SAME_LOADING:
@@ -198,25 +205,30 @@ class _Follower:
 
         stop: CurveEnd | None = "nose" if past_nose else None
         events = curve.events_of
-        if events and events.wrong(curve.corrector, point).size:
+        if events and events.buses_to_switch(curve.corrector, point).size:
             switch = self._past_events(events, point, length)
             if switch is None:
                 self.step = length / 2
                 return None
             curve.corrector, point, switched = switch
             curve.events += events.states(curve.corrector, point.z, switched)
-            stop = "limit_induced" if point.tangent[-1] <= 0 else None
+            # The switch comes before any nose of the old equations, which then no longer counts.
+            stop = "limit_induced" if point.loading_rate <= 0 else None
         else:
-            self.ceiling = np.inf
+            self.ceiling = np.inf  # the crowd of events that it marked is behind us
         curve.points.append(point)
-        # The predictor's error grows with the square of the step.
-        fitting = length * np.sqrt(PREDICTOR_ERROR / max(error, 1e-12))
-        self.step = min(curve.max_step, MAX_LENGTHENING * self.step, max(fitting, self.step / 2))
+        self._adapt_step(length, error)
         return stop
+
+    def _adapt_step(self, length: float, error: float) -> None:
+        """Aim at PREDICTOR_ERROR, given that the error grows with the square of the length."""
+        fitting = length * np.sqrt(PREDICTOR_ERROR / max(error, 1e-12))
+        longest = min(self.curve.max_step, MAX_LENGTHENING * self.step)
+        self.step = min(longest, max(fitting, self.step / 2))
 
     def _stay_below_ceiling(self) -> None:
         """If the step would come near the ceiling, go half the way there."""
-        way = (self.ceiling - self.last.loading) / self.last.tangent[-1]
+        way = (self.ceiling - self.last.loading) / self.last.loading_rate
         if 0 < way < 1.5 * self.step:
             self.step = way / 2
 
@@ -240,7 +252,7 @@ class _Follower:
     def _past_events(self, events: Events, beyond: Point, length: float) -> Switch | None:
         """A way on, past all the events up to `beyond` or from the first of them."""
         corrector = self.curve.corrector
-        count = events.wrong(corrector, beyond).size
+        count = events.buses_to_switch(corrector, beyond).size
         is_short = length < SHORT_STEP
         switch = None
         if count > FEW_EVENTS and not self.locate_events:

@@ -31,6 +31,11 @@ class Point:
         return float(self.z[-1])
 
     @property
+    def loading_rate(self) -> float:
+        """How fast the loading rises along the tangent: 0 at the nose, and negative beyond it."""
+        return float(self.tangent[-1])
+
+    @property
     def V(self) -> np.ndarray:
         """The complex voltages."""
         return phasors(self.z[:-1])
@@ -106,11 +111,11 @@ class Corrector:
             point = self.correct(guess, normal)
             if point is None:
                 return None
-            is_flat = abs(point.tangent[-1]) < FLAT * point.loading
+            is_flat = abs(point.loading_rate) < FLAT * point.loading
             ends_have_met = abs(guess[-1] - min(before.loading, after.loading)) < 1e-12
             if is_flat or ends_have_met:
                 return point
-            if point.tangent[-1] > 0:
+            if point.loading_rate > 0:
                 before = point
             else:
                 after = point
@@ -125,7 +130,7 @@ class Corrector:
         along = nose.tangent / np.linalg.norm(nose.tangent)
 
         def slope(point: Point) -> float:
-            return point.tangent[-1] / (along @ point.tangent)
+            return point.loading_rate / (along @ point.tangent)
 
         earlier, later = before, nose
         guess = nose.z
@@ -156,7 +161,7 @@ def may_fold_between(a: Point, b: Point) -> bool:
     their tangents, which is then much flatter in its middle than at its ends.
     """
     chord = b.z - a.z
-    at_a, at_b = (p.tangent[-1] * (chord @ chord) / (chord @ p.tangent) for p in (a, b))
+    at_a, at_b = (p.loading_rate * (chord @ chord) / (chord @ p.tangent) for p in (a, b))
     in_middle = 1.5 * chord[-1] - (at_a + at_b) / 4
     return bool(at_b > 0 and in_middle < min(at_a, at_b) / 2)
 

@@ -1,8 +1,8 @@
 """The direction of a study in one grid: what a unit of loading asks of each load and each unit.
 
 Loads grow at their own power factor. In each island, a named source supplies the added load.
-Without one, all units supply it, times the scheduled generation over the load. Units share that in
-proportion to their P, and the reference bus makes up the change of losses.
+Without one, every unit's P grows by the same fraction as the island's load. A source's units share
+their task in proportion to their P, and the reference bus makes up the change of losses.
 """
 
 import numpy as np
@@ -20,11 +20,12 @@ class Direction:
 
     Attributes:
         sink_weight, source_weight: the relative rates, by member and by unit.
+        weighted_output: each unit's P times its rate.
         load: the complex load that one unit of loading adds at each bus.
-        mw: its sum, without any fixed generation that grows with it.
+        mw: the gross load that it adds, in MW: not net of any fixed generation that grows too.
         has_sink: whether any load grows.
         load_share: by island, the added load over the whole load.
-        demand: by island, what the source has to deliver for one unit of loading.
+        supply_rate: by island, what the source has to deliver for one unit of loading.
     """
 
     def __init__(self, net: Network, study: Study) -> None:
@@ -33,10 +34,10 @@ class Direction:
         self.sink_weight = study.sink_weights(net)
         self.source_weight = study.source_weights(net)
         self.is_source = self.source_weight > 0
-        self.output = self.source_weight * net.generation.real
+        self.weighted_output = self.source_weight * net.generation.real
 
         gross = net.consumption(net.generation).to_numpy() / net.base
-        # In a transfer only the source moves. Otherwise fixed generation grows with its bus's load.
+        # A named source moves alone. Without one, fixed generation grows with its bus's load.
         growing = gross if study.has_source else gross - net.embedded
         self.load = net.lumped(self.sink_weight * growing)
         self.mw = float(net.base * self.sink_weight @ gross.real)
@@ -44,11 +45,12 @@ class Direction:
 
         added = np.bincount(net.island, self.load.real)
         whole = np.bincount(net.island, net.lumped(growing).real)
+        # If everything grows, so do the units of an island that has no load.
         self.load_share = np.ones(len(added))
         if (self.sink_weight != 1).any():
             self.load_share = added / np.where(abs(whole) > NO_LOAD, whole, np.inf)
-        generation = np.bincount(net.generator_island, self.output, len(added))
-        self.demand = added if study.has_source else self.load_share * generation
+        generation = np.bincount(net.generator_island, self.weighted_output, len(added))
+        self.supply_rate = added if study.has_source else self.load_share * generation
 
     def units_of(self, island: int) -> np.ndarray:
         """Which units are this island's source."""
@@ -60,8 +62,10 @@ class Direction:
             return []
         able = self.is_source
         if not self.study.p_limits:  # with them, a unit without capacity is merely exhausted
-            able = able & ((abs(self.output) > IDLE) | (self.net.generators.pmax > 0))
-        return np.setdiff1d(np.flatnonzero(self.demand), self.net.generator_island[able]).tolist()
+            able = able & ((abs(self.weighted_output) > IDLE) | (self.net.generators.pmax > 0))
+        return np.setdiff1d(
+            np.flatnonzero(self.supply_rate), self.net.generator_island[able]
+        ).tolist()
 
     def check(self) -> None:
         """Refuse a source that the intact grid does not have."""
@@ -73,17 +77,21 @@ class Direction:
 
     def warnings(self) -> list[str]:
         """What a user may not expect of this source."""
-        if self.study.has_source and not self.study.p_limits and abs(self.output.sum()) <= IDLE:
+        if (
+            self.study.has_source
+            and not self.study.p_limits
+            and abs(self.weighted_output.sum()) <= IDLE
+        ):
             return ["the source produces nothing, so its units share the growth by their pmax"]
         return []
 
     def growth(self) -> Growth:
         """The injections by loading."""
         net = self.net
-        rates = np.zeros(len(self.output))
+        rates = np.zeros(len(self.weighted_output))
         supplies = []
-        for island, demand in enumerate(self.demand):
-            if self.study.p_limits and demand > 0:
+        for island, supply_rate in enumerate(self.supply_rate):
+            if self.study.p_limits and supply_rate > 0:
                 supplies.append(self._limited_supply(island))
             else:
                 rates += self._unlimited_rates(island)
@@ -99,23 +107,23 @@ class Direction:
         room = net.limits("p")[1] - net.generation.real
         return Supply(
             buses=net.generator_bus[units],
-            output=self.output[units],
+            output=self.weighted_output[units],
             room=room[units],
-            rate=self.demand[island],
+            rate=self.supply_rate[island],
         )
 
     def _unlimited_rates(self, island: int) -> np.ndarray:
         """What each unit adds to this island for one unit of loading."""
         net = self.net
-        output = np.where(net.generator_island == island, self.output, 0.0)
-        if self.study.p_limits:  # the demand is negative, and no unit that consumes may rise
-            return self.demand[island] * next_shares(output, room=output - IDLE)
+        output = np.where(net.generator_island == island, self.weighted_output, 0.0)
+        if self.study.p_limits:  # the rate is negative, and no unit that consumes may rise
+            return self.supply_rate[island] * next_shares(output, room=output - IDLE)
         if not self.study.has_source:
             return self.load_share[island] * output
         if abs(output.sum()) > IDLE:
-            return self.demand[island] * output / output.sum()
+            return self.supply_rate[island] * output / output.sum()
         pmax = np.where(self.units_of(island), net.generators.pmax / net.base, 0.0)
-        return self.demand[island] * next_shares(output, room=pmax)
+        return self.supply_rate[island] * next_shares(output, room=pmax)
 
 
 def loading_direction(net: Network, buses: Weights = None, areas: Weights = None) -> np.ndarray:

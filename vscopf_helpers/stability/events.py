@@ -56,7 +56,7 @@ class Events:
         self.limits = ReactiveLimits.of(flow.net)
         self.stable_orientation = flow.orientation
 
-    def wrong(self, corrector: Corrector, point: Point) -> np.ndarray:
+    def buses_to_switch(self, corrector: Corrector, point: Point) -> np.ndarray:
         """The buses in a state that is not allowed."""
         return self.limits.wrong(_iterate(corrector, point.z), _output(corrector, point.z))
 
@@ -73,7 +73,9 @@ class Events:
     def switch_all(self, corrector: Corrector, point: Point) -> tuple[Corrector, np.ndarray]:
         """The equations with every wrong bus in its other state, and a guess for them."""
         Q = _output(corrector, point.z)
-        new = self.limits.switch(_iterate(corrector, point.z), Q, self.wrong(corrector, point))
+        new = self.limits.switch(
+            _iterate(corrector, point.z), Q, self.buses_to_switch(corrector, point)
+        )
         return Corrector(new.equations, new.S, corrector.stretch), new.x
 
     def collapse_near(self, held: Corrector, point: Point, bus: int) -> Point | None:
@@ -92,7 +94,7 @@ class Events:
         return (
             when_regulating.orientation == self.stable_orientation
             and when_held.orientation == -self.stable_orientation
-            and point.tangent[-1] <= 0
+            and point.loading_rate <= 0
         )
 
     def leap(self, corrector: Corrector, point: Point, reach: float) -> Switch | None:
@@ -117,7 +119,7 @@ class Events:
         crossing = None
         # If other buses are wrong at a crossing, one of them crossed earlier.
         for _ in range(self.net.size):
-            wrong = self.wrong(corrector, beyond)
+            wrong = self.buses_to_switch(corrector, beyond)
             if not wrong.size:
                 break
             crossing = self._likely_first(corrector, last, beyond, wrong)
@@ -167,7 +169,7 @@ class Events:
         held, point, bus, side = crossing
         buses = np.array([bus])
         was_held = held is corrector
-        if point.tangent[-1] > 0:  # the loading can grow with the bus held
+        if point.loading_rate > 0:  # the loading can grow with the bus held
             return None if was_held else Switch(held, point, buses)
         regulating = replace(held, equations=held.equations.switched(buses))
         onward = regulating.at_loading(point.z)

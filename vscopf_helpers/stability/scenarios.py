@@ -85,16 +85,18 @@ def loss(net: Network, outage: Outage) -> Loss:
     tripped = _tripped(net, outage, lost)
     P = net.generation.real
     factor, offset = output_changes(net, outage)
-    left = np.where(tripped, 0.0, factor * P + offset)
-    lost_output = net.base * (P - left)
+    P_after = np.where(tripped, 0.0, factor * P + offset)
+    lost_output = net.base * (P - P_after)
+    lost_consumption = -lost_output[net.is_load].sum()  # a dispatchable load's output is negative
 
-    fixed_generation = net.base * net.embedded.real
-    fixed_load = net.members.pd.to_numpy(float) + fixed_generation
-    fixed_generation = fixed_generation + np.maximum(-fixed_load, 0)  # a negative load
+    embedded = net.base * net.embedded.real
+    gross_load = net.members.pd.to_numpy(float) + embedded  # as pd is net of it
+    fixed_load = np.maximum(gross_load, 0)
+    fixed_generation = embedded + np.maximum(-gross_load, 0)  # a negative load generates
     remaining = net.members.index[~lost]
     added = sum(change.mva.real for change in outage.load_changes if change.bus in remaining)
     return Loss(
-        load_mw=np.maximum(fixed_load[lost], 0).sum() - lost_output[net.is_load].sum() - added,
+        load_mw=fixed_load[lost].sum() + lost_consumption - added,
         generation_mw=fixed_generation[lost].sum() + lost_output[~net.is_load].sum(),
     )
 

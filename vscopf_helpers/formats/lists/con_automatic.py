@@ -38,7 +38,7 @@ def _parallel_pairs(devices: list[Device]) -> Iterator[Group]:
 
 
 # How a statement's first word groups the chosen devices into contingencies.
-ORDERS: dict[str, Callable[[list[Device]], Iterable[Group]]] = {
+AUTOMATIC_KEYWORDS: dict[str, Callable[[list[Device]], Iterable[Group]]] = {
     "SINGLE": lambda devices: combinations(devices, 1),
     "DOUBLE": lambda devices: combinations(devices, 2),
     "BUSDOUBLE": _pairs_at_a_bus,
@@ -82,14 +82,14 @@ class Automatic:
         for bus in self.elements.net.members.index:
             if bus in inside:
                 draft = Draft(f"bus {bus}", line, self.elements)
-                draft.buses.append(bus)
+                draft.lost_buses.append(bus)
                 drafts.append(draft)
         return drafts
 
     def _outages(self, order: str, devices: list[Device], line: int) -> list[Draft]:
         """A contingency for each group that the `order` makes of these devices."""
         # Enough for every single outage, or to see that the pairs are too many.
-        groups = list(islice(ORDERS[order](devices), len(devices) + MOST_PAIRS + 1))
+        groups = list(islice(AUTOMATIC_KEYWORDS[order](devices), len(devices) + MOST_PAIRS + 1))
         if order != "SINGLE" and len(groups) > MOST_PAIRS:
             raise InputError(f"that is more than {MOST_PAIRS:,} double outages")
         drafts = []

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from ...errors import InputError
 from ...grid.case import dispatchable_loads
@@ -63,7 +64,7 @@ def _remove_unit(match: Match, draft: Draft) -> None:
 def _disconnect_bus(match: Match, draft: Draft) -> None:
     bus = _live_bus(match["bus"], draft)
     if bus is not None:
-        draft.buses.append(bus)
+        draft.lost_buses.append(bus)
 
 
 def _remove_load(match: Match, draft: Draft) -> None:
@@ -95,14 +96,12 @@ def _move_load(match: Match, draft: Draft) -> None:
 
 
 def _change_generation(match: Match, draft: Draft) -> None:
-    """A bus's running units share the MW by their P in the case, or equally if they have none."""
-    elements = draft.elements
+    """Each running unit at the bus gets  P = factor * P + its share of the MW.
+
+    A percentage gives the factor. The shares go by |P| in the case, and are equal if every P is 0.
+    """
     factor, mw = _factor_and_mw(match)
-    at_bus = elements.generators(match["bus"])
-    running = [row for unit in at_bus for row in elements.running_rows(unit)]
-    remaining = [row for row in running if row not in draft.rows["generator"]]
-    units = elements.case.generators.loc[remaining]
-    units = units[~dispatchable_loads(units)]
+    units = _units_still_running(match["bus"], draft)
     if units.empty and mw:
         raise InputError(f"no generator is in service at bus {match['bus']}")
     if units.empty:
@@ -114,6 +113,15 @@ def _change_generation(match: Match, draft: Draft) -> None:
         before = draft.outputs.get(row, OutputChange(row, factor=1.0, mw=0.0))
         added = factor * before.mw + float(share) * mw
         draft.outputs[row] = OutputChange(int(row), factor=factor * before.factor, mw=added)
+
+
+def _units_still_running(bus: str, draft: Draft) -> pd.DataFrame:
+    """The bus's generators in service that this contingency has not taken out so far."""
+    elements = draft.elements
+    running = [row for unit in elements.generators(bus) for row in elements.running_rows(unit)]
+    remaining = [row for row in running if row not in draft.lost_rows["generator"]]
+    units = elements.case.generators.loc[remaining]
+    return units[~dispatchable_loads(units)]
 
 
 def _live_bus(word: str, draft: Draft) -> int | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise, takewhile
 
 from ...errors import InputError
-from .con_automatic import ORDERS, Automatic
+from .con_automatic import AUTOMATIC_KEYWORDS, Automatic
 from .con_events import apply_event
 from .drafts import Draft, DraftList
 from .elements import Elements
@@ -15,7 +15,7 @@ from .sub_file import Subsystems
 
 # These only govern how PSS/E reads and echoes a file. Names and numbers are told apart by form.
 DIRECTIVES = ("BUSNAMES", "BUSNUMBERS", "BRANCHNAMES", "ECHO", "TRACE")
-OPENERS = ("CONTINGENCY", "SKIP", *ORDERS)  # these can only stand at the top level
+OPENERS = ("CONTINGENCY", "SKIP", *AUTOMATIC_KEYWORDS)  # these can only stand at the top level
 # The start of a statement that belongs within a contingency, whether or not we can apply it.
 EVENT = r"(OPEN|CLOSE|ADD|SET|CHANGE|INCREASE|DECREASE|MOVE) .*\bBUS \S"
 
@@ -38,13 +38,13 @@ def read_con(text: str, elements: Elements, sub_name: str = "", sub_text: str = 
         head = block.head
         if head.keyword == "CONTINGENCY":
             _read_contingency(block, elements, found, is_last=block is blocks[-1])
-        elif head.keyword in ORDERS:
+        elif head.keyword in AUTOMATIC_KEYWORDS:  # such as SINGLE BRANCH IN SUBSYSTEM
             _read_alone(automatic.expand, head, found)
         elif re.fullmatch(r"SKIP( BRANCH)?", head.text):
-            for statement in block.body:
+            for statement in block.body:  # they affect only the automatic statements that follow
                 _read_alone(automatic.skip, statement, found)
         elif head.keyword != "END" and not _only_labels(block):
-            found.refuse(head.line, f"cannot interpret {head}")
+            found.add_unreadable(head.line, f"cannot interpret {head}")
     return found
 
 
@@ -57,7 +57,9 @@ def _blocks(lines: list[Statement]) -> list[_Block]:
             continue
         within_block = bool(blocks) and blocks[-1].open_ends > 0
         if keyword in OPENERS or not within_block:
-            stands_alone = keyword == "END" or (keyword in ORDERS and not _dispatches(statement))
+            stands_alone = keyword == "END" or (
+                keyword in AUTOMATIC_KEYWORDS and not _dispatches(statement)
+            )
             blocks.append(_Block(statement, open_ends=0 if stands_alone else 1))
         elif keyword == "END":
             blocks[-1].open_ends -= 1
@@ -102,7 +104,7 @@ def _within_list(blocks: list[_Block], found: DraftList) -> list[_Block]:
 
 def _finishes_with_end(block: _Block) -> bool:
     """Whether it is an END, or is closed by one. An automatic statement has none."""
-    return block.open_ends == 0 and block.head.keyword not in ORDERS
+    return block.open_ends == 0 and block.head.keyword not in AUTOMATIC_KEYWORDS
 
 
 def _is_statement(head: Statement) -> bool:
@@ -140,4 +142,4 @@ def _read_alone(read: Callable[[Statement], None], statement: Statement, found: 
     try:
         read(statement)
     except InputError as error:
-        found.refuse(statement.line, str(error))
+        found.add_unreadable(statement.line, str(error))

@@ -17,12 +17,12 @@ class Draft:
         self.name = name
         self.line = line
         self.elements = elements
-        self.rows: dict[Kind, list[int]] = {"branch": [], "generator": []}
-        self.buses: list[int] = []
+        self.lost_rows: dict[Kind, list[int]] = {"branch": [], "generator": []}
+        self.lost_buses: list[int] = []
         self.added_load = defaultdict[int, complex](complex)  # MVA, by bus
         self.outputs: dict[int, OutputChange] = {}  # by generator row
         self.out_already: list[str] = []
-        self.unreadable = ""  # the cause, if it is
+        self.unreadable = ""  # why it cannot be read; empty if it can
 
     @contextmanager
     def reading(self, line: int) -> Iterator[None]:
@@ -39,7 +39,7 @@ class Draft:
     def take_out(self, device: Device) -> None:
         """Add what is in service of a device."""
         rows = self.elements.running_rows(device)
-        self.rows[device.kind] += rows
+        self.lost_rows[device.kind] += rows
         if not rows:
             self.out_already.append(str(device))
 
@@ -47,13 +47,13 @@ class Draft:
         """The finished contingency. An unreadable one holds nothing but its name and the cause."""
         if self.unreadable:
             return Outage(self.name, unreadable=self.unreadable)
-        lost_units = self.rows["generator"]
+        lost_units = self.lost_rows["generator"]
         outputs = (change for row, change in self.outputs.items() if row not in lost_units)
         return Outage(
             self.name,
-            branches=_once(self.rows["branch"]),
+            branches=_once(self.lost_rows["branch"]),
             generators=_once(lost_units),
-            buses=_once(self.buses),
+            buses=_once(self.lost_buses),
             load_changes=tuple(LoadChange(bus, mva) for bus, mva in self.added_load.items() if mva),
             output_changes=tuple(outputs),
         )
@@ -79,7 +79,7 @@ class DraftList:
             self.note("renamed, as the name was taken", repr(outage.name))
         self._outages.setdefault(outage.name, outage)
 
-    def refuse(self, line: int, cause: str) -> None:
+    def add_unreadable(self, line: int, cause: str) -> None:
         """Add an unreadable contingency for a line that belongs to none."""
         name = f"line {line}"
         while name in self._outages:

@@ -187,10 +187,10 @@ class _Reader:
     def array(self, stream: _Stream, depth: int) -> tuple[str, Value]:
         """The next array's name and value.
 
-        Octave overstates the size of a text of three or four bytes, and so of all that holds it.
-        So texts, cells and structs end where their content does.
+        Octave overstates the size of a text of three or four bytes, and of every cell or struct
+        around it. For these, `end` is only an upper bound, and is not skipped to.
         """
-        self.budget.spend("elements", 2)
+        self.budget.spend("elements", 2)  # the array counts too, on top of its parts
         _, size = struct.unpack(self.order + "II", stream.take(TAG))
         if not size:
             return "", np.empty((0, 0))
@@ -205,7 +205,7 @@ class _Reader:
         value = self.value(stream, kind, shape, end=end, depth=depth + 1)
         if stream.position > end:
             raise EOFError
-        if len(shape) != 2:
+        if len(shape) != 2:  # it was read only to move past it
             return name, None
         return name, value
 

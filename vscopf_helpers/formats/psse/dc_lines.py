@@ -52,7 +52,7 @@ class DcLines:
 
 
 def read_dc_lines(found: Sections, buses: Buses) -> DcLines:
-    """The two-terminal lines, then those with voltage source converters, then the others."""
+    """The two-terminal lines, those with voltage source converters, and the multi-terminal."""
     dc_lines = DcLines()
     for line in found["twotermdc"]:
         with dc_lines.reading(line):
@@ -69,7 +69,7 @@ def read_dc_lines(found: Sections, buses: Buses) -> DcLines:
     for line in found["ntermdc"]:
         with dc_lines.reading(line):
             if control_mode(line) is not ControlMode.BLOCKED:
-                # Parts are used once, so that two lines of one name cannot double their power.
+                # Of two lines of one name the first gets all the parts, so that none counts twice.
                 parts = parts_by_name.pop(line.text("name"), defaultdict(list))
                 dc_lines.rows += multi_terminal_rows(line, parts, buses)
     return dc_lines

@@ -28,7 +28,8 @@ def raw_sections(text: str) -> tuple[Sections, list[str]]:
     _skip_solver_settings(cursor)
     revision = header.whole("rev", 0)
     if not revision:
-        revision = guess_revision(lines[header.line - 1], Cursor(lines, cursor.number))
+        look_ahead = Cursor(lines, cursor.number)
+        revision = guess_revision(lines[header.line - 1], look_ahead)
     if revision not in REVISIONS:
         raise header.fault("rev", f"is {revision}; {READABLE}")
 
@@ -36,6 +37,7 @@ def raw_sections(text: str) -> tuple[Sections, list[str]]:
     unread = sections(revision)
     while unread and cursor.seek_data():
         section = unread.pop(0)
+        # Some writers leave out a whole section. This line then belongs to a later one.
         if not is_section_omitted(section, cursor.words):
             _read_section(cursor, section, revision, found)
     return found, _check_ending(cursor, unread, ends_in_mid_line=not text.endswith("\n"))

@@ -16,11 +16,11 @@ from .units import add_step_ups, read_units, release_unregulated_buses
 
 
 def read_raw(data: bytes, name: str) -> Case:
-    """A case from RAW text or RAWX JSON, as far as that needs no power flow.
+    """A case from RAW text or RAWX JSON.
 
-    The rest is marked for `settle_units`. If anything regulates a remote bus, the generators have
-    the columns `regulated_bus` and `regulation_share`. Running units on type 1 buses are switched
-    off, and marked `on_load_bus`.
+    Two things need a power flow, and are left to `settling.settle_units`. Units that regulate a
+    remote bus get the columns `regulated_bus` and `regulation_share`. Running units on type 1 buses
+    are switched off, and marked `on_load_bus`.
     """
     found, form_warnings = _sections(decode(data))
     base = found["caseid"][0].positive("sbase", 100)
@@ -28,6 +28,7 @@ def read_raw(data: bytes, name: str) -> Case:
     units = read_units(found["generator"], buses, base)
     dc_lines = read_dc_lines(found, buses)
     branches = _read_branches(found, buses, base)
+    # This moves units to new buses, so it comes before the look at what regulates each bus.
     step_ups = add_step_ups(units, buses, base)
     unregulated = release_unregulated_buses(units, buses)
 

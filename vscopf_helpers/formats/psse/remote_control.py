@@ -33,7 +33,8 @@ def hold_remote_voltages(case: Case) -> None:
 
     Regulators of one bus share the change from their stored Q by `regulation_share`, and stop at
     their reactive limits. DC converters in `extras["regulating_converters"]` take part, and the Q
-    that they end at goes to `extras["dcline"]`. Both columns and that table are removed.
+    that they end at goes to `extras["dcline"]`. Afterwards the case no longer has
+    `regulated_bus`, `regulation_share` or `regulating_converters`.
     """
     units = case.generators
     if "regulated_bus" not in units:
@@ -51,7 +52,9 @@ def hold_remote_voltages(case: Case) -> None:
     rows = remote_units.unit.to_numpy(units.index.dtype)
     stored = case.buses.vm[remote_units.bus].to_numpy()
     units.loc[rows, "vg"] = np.where(stored > 0, stored, 1.0)
-    net = Network(case)
+    net = Network(
+        case
+    )  # again, with these. Only `regulators.vg` still holds the remote set points.
     flow = _flow_in_stored_state(net, regulators) or _flow_from_own_start(net, regulators)
     if flow is None:
         case.warnings.append(

@@ -88,7 +88,7 @@ def read_transformers(
 
 
 def read_correction_tables(points: list[Record]) -> dict[int, CorrectionTable]:
-    """The tables by their numbers. A winding with TAB 0 has none, so that number is left out."""
+    """The impedance correction tables by number. Table 0 is dropped: TAB 0 means no correction."""
     taps = defaultdict[int, list[float]](list)
     factors = defaultdict[int, list[complex]](list)
     for point in points:

@@ -8,7 +8,7 @@ from .array_formulation import add_cost, add_line_limits, add_power_balance, add
 from .array_solver import ArraySolver
 from .model import AcModel
 from .program import OBJECTIVE, Phasors, Terms
-from .solver_options import for_scale
+from .solver_options import options_for_scale
 
 NO_VARIABLE = -1
 
@@ -28,8 +28,8 @@ class ArrayModel(AcModel):
 
         self._load_vm = self.vm[problem.net.load_buses]
         self._z = np.full(len(self._load_vm), NO_VARIABLE)  # 1 / |V_j|, once a row needs it
-        self._stability = np.empty(0, int)  # the program's row for each of `rows`
-        self._solver = ArraySolver(program, for_scale(problem.power_scale))
+        self._stability = np.empty(0, int)  # the program's row for each constrained load bus
+        self._solver = ArraySolver(program, options_for_scale(problem.power_scale))
 
     @staticmethod
     def can_state(problem: Problem) -> bool:

@@ -49,22 +49,29 @@ class AcModel(ABC):
 
     def minimise_cost(self) -> None:
         """Aim at the cheapest dispatch, with no surplus."""
-        self.aim(cost_weight=1, surplus_weight=0, low=0, high=0)
+        self.aim(cost_weight=1, surplus_weight=0, least_surplus=0, most_surplus=0)
 
     def maximise_surplus(
-        self, cost_weight: float, low: float = -np.inf, high: float = np.inf
+        self, cost_weight: float, least_surplus: float = -np.inf, most_surplus: float = np.inf
     ) -> None:
         """Aim at the largest surplus. A little cost keeps the objective from being flat."""
-        self.aim(cost_weight=cost_weight, surplus_weight=self.problem.demand, low=low, high=high)
+        self.aim(
+            cost_weight=cost_weight,
+            surplus_weight=self.problem.demand,
+            least_surplus=least_surplus,
+            most_surplus=most_surplus,
+        )
 
-    def aim(self, cost_weight: float, surplus_weight: float, low: float, high: float) -> None:
-        """Set the objective's two weights, and keep the surplus between `low` and `high`."""
+    def aim(
+        self, cost_weight: float, surplus_weight: float, least_surplus: float, most_surplus: float
+    ) -> None:
+        """Set the objective's two weights, and the range of the surplus."""
         self.cost_weight = cost_weight
         self.surplus_weight = surplus_weight
         program = self.program
-        program.low[self.surplus] = low
-        program.high[self.surplus] = high
-        program.x[self.surplus] = np.clip(program.x[self.surplus], low, high)
+        program.low[self.surplus] = least_surplus
+        program.high[self.surplus] = most_surplus
+        program.x[self.surplus] = np.clip(program.x[self.surplus], least_surplus, most_surplus)
 
     def solution(self, bus_duals: np.ndarray, row_duals: np.ndarray, note: str) -> Solution:
         """The program's present point, with the duals of the balance and of `rows` as prices."""

@@ -20,7 +20,7 @@ from .pyomo_formulation import (
     add_variables,
     load_size,
 )
-from .solver_options import CONCLUSIVE, WARM, for_scale
+from .solver_options import CONCLUSIVE, WARM, options_for_scale
 
 
 def _build_opf(problem: Problem) -> pyo.ConcreteModel:
@@ -61,14 +61,17 @@ class PyomoModel(AcModel):
         if problem.extend:
             problem.extend(m)
 
-    def aim(self, cost_weight: float, surplus_weight: float, low: float, high: float) -> None:
-        """Set the objective's two weights, and keep the surplus between `low` and `high`."""
-        super().aim(cost_weight, surplus_weight, low, high)
+    def aim(
+        self, cost_weight: float, surplus_weight: float, least_surplus: float, most_surplus: float
+    ) -> None:
+        """Set the objective's two weights, and the range of the surplus."""
+        super().aim(cost_weight, surplus_weight, least_surplus, most_surplus)
         m = self.m
         m.objective.expr = cost_weight * m.cost / self.problem.price - surplus_weight * m.surplus
-        m.surplus.bounds = low, high  # first, or Pyomo prints a warning on the value
+        # The bounds come first, or Pyomo prints a warning on the value.
+        m.surplus.bounds = least_surplus, most_surplus
         m.surplus.value = float(self.program.x[self.surplus])
-        m.surplus.fixed = low == high
+        m.surplus.fixed = least_surplus == most_surplus
 
     def start_from(self, point: Start) -> None:
         """Make the next solve a cold one, from this point."""
@@ -108,7 +111,7 @@ class PyomoModel(AcModel):
         """Try each set of options until one is conclusive."""
         self._copy_new_variables()
         self._copy_new_rows()
-        scaling = for_scale(self.problem.power_scale)
+        scaling = options_for_scale(self.problem.power_scale)
         option_sets = [WARM, *nlp.COLD] if self._is_warm else nlp.COLD
         for options in option_sets:
             status = nlp.run(self.m, self.problem.solver, scaling | options)

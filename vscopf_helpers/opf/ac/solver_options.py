@@ -23,7 +23,7 @@ BOUND_RELAXATION = 1e-8  # by which the solvers pass a limit, unless told otherw
 CONCLUSIVE: tuple[SolveStatus, ...] = ("optimal", "infeasible", "unbounded", "time_limit")
 
 
-def for_scale(power_scale: float) -> Options:
+def options_for_scale(power_scale: float) -> Options:
     """Finer tolerances for a grid far smaller than its base, on which the defaults are coarse."""
     if power_scale >= 1:
         return {}

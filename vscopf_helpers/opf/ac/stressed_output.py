@@ -74,9 +74,9 @@ def add_growth(
         _add_proportional_rise(program, rows, direction, pg=pg, loading=loading)
         return
 
-    supplied = direction.demand[net.generator_island] != 0
+    supplied = direction.supply_rate[net.generator_island] != 0
     weight = np.where(supplied, np.maximum(direction.source_weight, 0), 0.0)
-    total = (program.x[loading] - 1) * direction.demand
+    total = (program.x[loading] - 1) * direction.supply_rate
     rise = _rise(program, net, pg, weight=weight, total=total, capped=study.p_limits)
     program.add(rows, 1, rise)
     _meet_demand(program, direction, rise, pg=pg, loading=loading)
@@ -107,12 +107,12 @@ def _meet_demand(
     sum(rise) - (loading - 1) * the added load = 0     with a named source
     sum(rise) - sum(proportional rise) = 0             without one
     """
-    rows = _row_by_island(program, direction.demand != 0, low=0, high=0)
+    rows = _row_by_island(program, direction.supply_rate != 0, low=0, high=0)
     unit_rows = rows[direction.net.generator_island]
     program.add(unit_rows, 1, rise)
     if direction.study.has_source:
-        program.add(rows, -direction.demand, loading)
-        program.add(rows, direction.demand)
+        program.add(rows, -direction.supply_rate, loading)
+        program.add(rows, direction.supply_rate)
     else:
         _add_proportional_rise(program, unit_rows, direction, pg=pg, loading=loading, sign=-1)
 
@@ -124,8 +124,8 @@ def _limit_source(
     island = direction.net.generator_island
     _, pmax = direction.net.limits("p")
     source_pmax = np.where(direction.is_source, pmax, 0)
-    capacity = np.bincount(island, weights=source_pmax, minlength=len(direction.demand))
-    limited = (direction.demand != 0) & np.isfinite(capacity)
+    capacity = np.bincount(island, weights=source_pmax, minlength=len(direction.supply_rate))
+    limited = (direction.supply_rate != 0) & np.isfinite(capacity)
     rows = _row_by_island(program, limited, low=-np.inf, high=capacity)
     unit_rows = np.where(direction.is_source, rows[island], NO_ROW)
     program.add(unit_rows, 1, pg)
@@ -141,13 +141,14 @@ def _rise(
     total: np.ndarray,
     capped: bool,
 ) -> np.ndarray:
-    """Variables for each unit's rise, with one free `level` an island. The caller fixes their sum.
+    """Variables for each unit's rise, with one free `level` per island. The caller fixes the sum.
 
         size = weight * (pg + IDLE_WEIGHT * pmax)
         wish = level * size
         rise = wish,   or if `capped`,   min(wish, max(pmax - pg, 0))
 
-    They start from sharing out each island's `total`.
+    If `capped`, a unit that consumes has only the second part of its size, like an idle one. The
+    mean P stands in for an infinite pmax. `total`, by island, only gives the starting values.
     """
     island = net.generator_island
     P = program.x[pg]
@@ -156,27 +157,26 @@ def _rise(
     width = ROUNDING * typical
 
     idle_size = IDLE_WEIGHT * weight * np.where(np.isfinite(pmax), pmax.clip(0), typical)
-    room = np.full(len(P), np.inf)
-    if capped:
-        room = pmax - P
-        consumes = -width > P
-        weight = np.where(consumes, 0, weight)  # such a unit counts as idle
-    size = weight * P + idle_size
+    consumes = np.less(P, -width)
+    output_weight = np.where(capped & consumes, 0, weight)
+    room = pmax - P if capped else np.full(len(P), np.inf)
+    size = output_weight * P + idle_size
 
     has_movers = np.isin(np.arange(len(total)), island[size != 0])
     levels = _free_or_zero(program, has_movers, start=_levels(island, size, room, total))
     level = levels[island]
     wish = program.variables(program.x[level] * size)
+    # wish = level * (output_weight * pg + idle_size)
     rows = program.rows(np.zeros(len(P)))
     program.add(rows, -1, wish)
-    program.add(rows, weight, pg, times=level)
+    program.add(rows, output_weight, pg, times=level)
     program.add(rows, idle_size, level)
 
     rise = wish.copy()
-    can_fill = np.flatnonzero((size > 0) & np.isfinite(room))
-    if can_fill.size:
-        room_left = _room(program, pg[can_fill], pmax[can_fill], width)
-        rise[can_fill] = _rounded(program, "min", wish[can_fill], room_left, width=width)
+    with_cap = np.flatnonzero((size > 0) & np.isfinite(room))
+    if with_cap.size:
+        room_left = _room(program, pg[with_cap], pmax[with_cap], width)
+        rise[with_cap] = _rounded(program, "min", wish[with_cap], room_left, width=width)
     return rise
 
 

@@ -20,10 +20,12 @@ LEAST_VOLTAGE = 0.01  # p.u.; it keeps the solver away from V = 0, which balance
 
 
 class StressedPoint:
-    """The power flow of `intact` after `outage`, at a variable `loading` that the caller ties.
+    """The power flow of `intact` after `outage`, at a `loading` that the caller constrains.
 
     `intact` is the grid at a recent dispatch, and `start` a point (angles, magnitudes, loading) of
-    its curve after the outage.
+    its curve after the outage. Both give starting values. The units' P and the voltage set points
+    are the model's variables; only the size of dispatchable loads in the direction, and which
+    units consume, stay as they are in `intact`. Here `pg`, `qg` and `V` name variables, not values.
 
     Attributes:
         V, loading: this point's variables in the model's program.

@@ -145,11 +145,16 @@ def _stiffest_tree(near: np.ndarray, far: np.ndarray, drop: np.ndarray, size: in
 
 
 def _entries_of_X(V_first: np.ndarray, V_near: np.ndarray, currents: np.ndarray) -> sp.coo_array:
-    """The matrix that turns a clique's variables [c_ii, P, Q, L] into X's real form, row by row.
+    """The matrix from a clique's variables [c_ii, P, Q, L] to [[Re X, -Im X], [Im X, Re X]].
 
-    The arguments are phasors, as rows of coefficients on y. Each variable is a product of two of
-    them, and so is linear in X. Those equations are solved for X, which is Hermitian and so is
-    given by one real matrix  M = Re X + Im X.
+    That real form is flattened in row-major order. The arguments are phasors, as rows of
+    coefficients on y. Each variable is a product of two of them, and so is linear in X:
+
+        c_ii = |V_first|^2,      P + jQ = V_near conj(I),      L = |I|^2
+
+    X is Hermitian, and so is given by one real matrix  M = Re X + Im X.  There are more of these
+    equations than entries of M. The model's voltage drops make them agree, so that the
+    pseudoinverse solves them exactly.
     """
     size = V_first.shape[1]
     c_ii = _product_in_M(V_first, V_first).real
@@ -157,7 +162,7 @@ def _entries_of_X(V_first: np.ndarray, V_near: np.ndarray, currents: np.ndarray)
     L = _product_in_M(currents, currents).real
     equations = np.vstack([c_ii, S.real, S.imag, L])
 
-    M = np.linalg.pinv(equations).reshape(size, size, -1)  # the last axis counts the variables
+    M = np.linalg.pinv(equations).reshape(size, size, -1)  # by entry of M, then by variable
     real = (M + M.swapaxes(0, 1)) / 2
     imag = (M - M.swapaxes(0, 1)) / 2
     upper = np.concatenate([real, -imag], axis=1)
