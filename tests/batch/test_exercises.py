@@ -1,7 +1,12 @@
-"""Each setting that a notebook suggests is one of its parameters, and the notebook runs with it."""
+"""Every exercise has a worked answer, whose code runs after its notebook and checks its claims.
+
+An exercise is a Markdown cell tagged `exercise`. Where its question says `name = value`, the
+notebook is run with that parameter, in the quick setting.
+"""
 
 import ast
 import re
+from typing import NamedTuple
 
 import nbformat
 import pytest
@@ -9,31 +14,53 @@ from matplotlib import pyplot
 
 from vscopf_helpers.batch import notebooks
 
+LESSONS = [path for path in notebooks.find() if notebooks.short_name(path) != "contents"]
+
+
+class Exercise(NamedTuple):
+    question: str
+    answer: str
+
+    @property
+    def settings(self):
+        found = re.findall(r"`(\w+) = ([^`]+)`", self.question)
+        return {name: ast.literal_eval(value) for name, value in found}
+
+    @property
+    def code(self):
+        return "\n".join(re.findall(r"```python\n(.*?)```", self.answer, re.DOTALL))
+
 
 def exercises(path):
-    for cell in nbformat.read(path, 4).cells:
-        for item in cell.source.partition("## Try it")[2].split("\n- ")[1:]:
-            settings = dict(re.findall(r"`(\w+) = ([^`]+)`", item))
-            yield pytest.param(path, settings, id=f"{notebooks.short_name(path)} {settings}")
+    cells = nbformat.read(path, 4).cells
+    texts = [cell.source for cell in cells if "exercise" in cell.metadata.get("tags", [])]
+    return [Exercise(*text.split("<details>")) for text in texts]
 
 
-@pytest.mark.parametrize(("path", "settings"), [e for p in notebooks.find() for e in exercises(p)])
-def test_an_exercise_runs(path, settings, tmp_path):
-    assert settings and settings.keys() <= notebooks.defaults(path).keys()
-    given = {name: ast.literal_eval(value) for name, value in settings.items()}
+def each_exercise():
+    for path in LESSONS:
+        for number, exercise in enumerate(exercises(path), 1):
+            yield pytest.param(path, exercise, id=f"{notebooks.short_name(path)}-{number}")
+
+
+@pytest.mark.parametrize(("path", "exercise"), list(each_exercise()))
+def test_an_answer_runs_and_holds(path, exercise, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert exercise.settings.keys() <= notebooks.defaults(path).keys()
+    assert "assert " in exercise.code
     scope = {}
     for cell in nbformat.read(path, 4).cells:
         if cell.cell_type == "code":
             exec(cell.source, scope)
         if "parameters" in cell.metadata.get("tags", []):
-            scope |= {"quick": True, "jobs": 1, "output_dir": str(tmp_path)} | given
+            scope |= {"quick": True, "jobs": 1, "output_dir": str(tmp_path)} | exercise.settings
+    exec(exercise.code, scope)
     pyplot.close("all")
-    if "threshold" in given and "stable" in scope:
-        assert len(scope["stable"].binding)
 
 
-@pytest.mark.parametrize("path", notebooks.find(), ids=notebooks.short_name)
-def test_prose_names_its_setting_and_no_dollar_signs_pair_up(path):
+@pytest.mark.parametrize("path", LESSONS, ids=notebooks.short_name)
+def test_a_notebook_has_exercises_and_names_its_setting(path):
     prose = [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown"]
+    assert exercises(path)
     assert "default parameters" in prose[0]
-    assert max(text.count(r"\$") for text in prose) < 2
+    assert max(text.count(r"\$") for text in prose) < 2  # two would enclose mathematics
