@@ -11,7 +11,7 @@ quick: $(READY)  ## the same on small cases, into quick/
 	$(BIN)/vscopf reproduce --quick
 
 lab: $(READY)
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab notebooks/00_contents.ipynb --ServerApp.root_dir=.
 
 test: $(READY)
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 import ast
 import difflib
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +20,8 @@ from ..files import write_atomically
 from ..locations import RESOURCES
 from . import outputs
 
+CONTENTS = "00_contents.ipynb"
+NUMBERED_LINK = re.compile(r"^\d+\. \[.*?\]\((\w+\.ipynb)\)", re.MULTILINE)  # 1. [Title](file)
 FIRST = "table1"  # runs first, as it is the result that most people are waiting for
 
 
@@ -51,6 +54,13 @@ def find(names: Iterable[str] = ()) -> list[Path]:
             raise InputError(f"no notebook {name!r}; there are {', '.join(map(short_name, paths))}")
         chosen.add(known[stem])
     return sorted(chosen or paths, key=lambda path: (short_name(path) != FIRST, path))
+
+
+def reading_order() -> list[Path]:
+    """The contents notebook, and then the notebooks in the order of its numbered lists."""
+    contents = RESOURCES / "notebooks" / CONTENTS
+    text = "\n".join(cell.source for cell in nbformat.read(contents, as_version=4).cells)
+    return [contents, *map(contents.with_name, NUMBERED_LINK.findall(text))]
 
 
 def defaults(path: Path) -> dict[str, Any]:
