@@ -37,9 +37,11 @@ class _Forwarder(MetaPathFinder, Loader):
         self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         new = _new_name(name)
-        if new is None or find_spec(new) is None:
+        spec = find_spec(new) if new else None
+        if spec is None:
             return None
-        return ModuleSpec(name, self, loader_state=new)
+        is_package = spec.submodule_search_locations is not None
+        return ModuleSpec(name, self, loader_state=new, is_package=is_package)
 
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__ is not None

@@ -5,7 +5,9 @@ import pytest
 from grids import each_row, random_grid, reference, two_bus
 
 import vscopf_helpers as vh
+from vscopf_helpers.grid.network import Network
 from vscopf_helpers.stability import continuation
+from vscopf_helpers.stability.power_flow import power_flow
 
 
 @each_row(reference("matpower"))
@@ -84,3 +86,10 @@ def test_a_step_does_not_leap_over_a_nose_and_the_dip_behind_it():
     case = vh.load_case("case30")
     case.generators.loc[5, "pg"] = 0.595
     assert vh.assess(case, source_buses=[27, 22]).margin_mw == pytest.approx(699.54, abs=0.01)
+
+
+def test_a_curve_gives_its_margin_in_mw_only_where_it_knows_the_load():
+    net = Network(vh.load_case("case9"))
+    curve = continuation.continuation(power_flow(net))
+    assert curve.margin_mw == pytest.approx((curve.margin - 1) * 315)
+    assert continuation.continuation(power_flow(net), -net.load).margin_mw is None

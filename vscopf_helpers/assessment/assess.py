@@ -180,7 +180,8 @@ def _assess_relaxed(request: _Request) -> Assessment:
 
 def _assess_set_points(request: _Request) -> Assessment:
     """Solve the power flow, trace its curve, then study the outages and the reactive margins."""
-    net, study = request.net, request.study
+    net = request.net
+    study = request.study
     progress.stage("power flow")
     try:
         flow = power_flow(net, study.q_limits)

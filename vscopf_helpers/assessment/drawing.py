@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # The unit of the added load. None stands for the loading, as a multiple of the base case.
-Unit = Literal["MW", "MVAr"] | None
+AxisUnit = Literal["MW", "MVAr"] | None
 
 
-def draw_curve(ax: "Axes | None", curve: Curve, bus: int, *, label: str, unit: Unit) -> "Axes":
+def draw_curve(ax: "Axes | None", curve: Curve, bus: int, *, label: str, unit: AxisUnit) -> "Axes":
     """Draw the voltage of `bus`, as the user numbers it. The legend says where the curve ends."""
     from ..display import plots  # Matplotlib is slow to import
 
@@ -32,13 +32,13 @@ def draw_curve(ax: "Axes | None", curve: Curve, bus: int, *, label: str, unit: U
     return ax
 
 
-def _horizontal_axis(curve: Curve, unit: Unit) -> pd.Index:
+def _horizontal_axis(curve: Curve, unit: AxisUnit) -> pd.Index:
     if unit is None:
         return pd.Index(curve.loading, name="Loading (multiple of base)")
     return pd.Index((curve.loading - 1) * curve.growth.mw, name=f"Load added ({unit})")
 
 
-def _end_in_words(curve: Curve, end: float, unit: Unit) -> str:
+def _end_in_words(curve: Curve, end: float, unit: AxisUnit) -> str:
     if curve.margin is None:
         return "no collapse found"
     amount = f"{end:.3f}" if unit is None else f"{end:,.1f} {unit}"

@@ -27,7 +27,9 @@ CLEARANCE_WITH_Q_LIMITS = 2e-5  # a switch at a reactive limit has a tolerance o
 BASE_CLEARANCE = 1e-3  # a base case right on the edge of collapse would defeat Newton's method
 CLOSE_ENOUGH = 1e-4  # margins are shown to four decimals
 GAP_WORTH_CLOSING = 10 * CLOSE_ENOUGH  # each bisection costs a whole search
-MAX_CORRECTION = 0.1  # of one point in one round: a larger miss says little about where it belongs
+MAX_OFFSET_CHANGE = (
+    0.1  # of one point in one round: a larger miss says little about where it belongs
+)
 MOST_SURPLUS = 1e-3  # there is no use in maximising the margin further beyond the target
 
 ADDED_PER_ROUND = 3  # each point enlarges the model, and securing the worst often secures the rest
@@ -151,7 +153,7 @@ class MarginSearch:
             elif miss > 0 or overshoots:
                 # Move a little further, so that the margin does not creep up from below for ever.
                 extra = np.clip(miss / 2, CLEARANCE, CLOSE_ENOUGH / 2)
-                moved = offset + min(miss, MAX_CORRECTION) + extra
+                moved = offset + min(miss, MAX_OFFSET_CHANGE) + extra
                 self.offsets[scenario] = max(moved, CLEARANCE)
                 corrected = True
         return corrected
@@ -172,6 +174,7 @@ class MarginSearch:
             price = SHORTFALL_PRICE * self.problem.demand  # the scaled cost is about the demand
             model.aim(cost_weight=1, surplus_weight=price, least_surplus=-target, most_surplus=0)
             solution = self._solve(model, points)
+            # A shortfall of up to half the clearance still leaves the points above the target.
             if solution.status == "optimal" and solution.surplus > -CLEARANCE / 2:
                 return solution
 

@@ -300,7 +300,7 @@ class Result(Dispatch):
         if self.status == "optimal":
             tables = {"Binding rows": self.binding, "Weakest buses": self.point.weak_buses}
         title = f"{self.problem.net.case.name}, {self.model.upper()}, {self.status}"
-        return html.card(title, self.message, values, self.warnings, tables)
+        return html.card(title, self.message, values, notes=self.warnings, tables=tables)
 
     def write(
         self,

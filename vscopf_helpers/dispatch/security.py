@@ -51,7 +51,8 @@ class Security:
         if progress.time_is_up():  # outages may have been given up untried
             return self._failure("time_limit", best_on_all)
         if best.margin < self.goal.target:
-            # No outage is to blame. It is infeasible only if the model itself fell short.
+            # No outage is to blame. It is infeasible only if the model itself fell short, as the
+            # first search shows: it had every outage that the later ones had.
             status: SolveStatus = "infeasible" if first_search.out_of_reach else "not_converged"
             return self._failure(status, best_on_all)
         if self.given_up and not allow_unsecured:

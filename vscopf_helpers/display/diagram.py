@@ -17,7 +17,7 @@ CROWDED = 100  # from so many buses on, the dots are smaller
 ISLAND_SPACING = 2.2  # the layout of one island is 2 wide
 
 Edges = Sequence[tuple[int, int]]
-Places = Mapping[int, tuple[float, float]]  # x and y by bus
+BusPositions = Mapping[int, tuple[float, float]]  # x and y by bus
 
 
 def neighbourhood(edges: Edges, centre: int) -> list[int]:
@@ -32,7 +32,7 @@ def draw(
     edges: Edges,
     *,
     marked: Mapping[str, list[int]],
-    coordinates: Places,
+    coordinates: BusPositions,
     scale: tuple[float, float] | None = None,
 ) -> None:
     """Draw some buses, and the edges between them.
@@ -64,7 +64,7 @@ def draw(
     ax.figure.colorbar(dots, ax=ax, label="C-index (p.u.)", fraction=0.08, pad=0.02)
 
 
-def _mark(ax: Axes, places: Places, label: str, size: float) -> None:
+def _mark(ax: Axes, places: BusPositions, label: str, size: float) -> None:
     """Put a ring around each of these buses, and its number beside it."""
     x, y = np.array(list(places.values())).T
     ax.scatter(x, y, s=size, c="none", edgecolors=RED, label=label)
@@ -73,7 +73,7 @@ def _mark(ax: Axes, places: Places, label: str, size: float) -> None:
         ax.annotate(str(bus), place, (6, 5), textcoords="offset points", color=RED, bbox=backing)
 
 
-def _places(buses: pd.Index, edges: Edges, coordinates: Places) -> Places:
+def _places(buses: pd.Index, edges: Edges, coordinates: BusPositions) -> BusPositions:
     """By the coordinates if they tell most of the buses apart, and otherwise by the edges."""
     known = {bus: coordinates[bus] for bus in buses if bus in coordinates}
     if len(set(known.values())) > len(buses) / 2:
@@ -82,7 +82,7 @@ def _places(buses: pd.Index, edges: Edges, coordinates: Places) -> Places:
 
 
 @lru_cache(maxsize=8)  # the layout is slow, and the explorer draws the same grid again and again
-def _by_connections(buses: tuple[int, ...], edges: Edges) -> Places:
+def _by_connections(buses: tuple[int, ...], edges: Edges) -> BusPositions:
     """Connected buses lie close together, and the islands side by side."""
     graph = _graph(buses, edges)
     places = {}
@@ -92,7 +92,7 @@ def _by_connections(buses: tuple[int, ...], edges: Edges) -> Places:
     return places
 
 
-def _filled_in(known: Places, buses: pd.Index, edges: Edges) -> Places:
+def _filled_in(known: BusPositions, buses: pd.Index, edges: Edges) -> BusPositions:
     """A bus without coordinates, such as a star point, lies at the nearest that has them.
 
     If its whole island has none, it lies in the middle of the picture.

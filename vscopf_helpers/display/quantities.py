@@ -5,7 +5,7 @@ from numbers import Integral, Real
 from typing import NamedTuple
 
 
-class Quantity(NamedTuple):
+class Presentation(NamedTuple):
     """How one kind of number is shown. `pattern` is a format specification."""
 
     label: str
@@ -14,46 +14,46 @@ class Quantity(NamedTuple):
 
 
 QUANTITIES = {
-    "cost": Quantity("Cost", ",.2f", "$/h"),
-    "threshold": Quantity("Threshold", ".6g", ""),
-    "margin": Quantity("Margin asked for", ".6g", ""),
-    "best_margin": Quantity("Least margin confirmed", ".4f", "x load"),
-    "best_margin_mw": Quantity("Least margin confirmed", ",.1f", "MW"),
-    "upper_bound": Quantity("Upper bound", ".6g", ""),
-    "c_index_min": Quantity("Smallest C-index", ".4f", ""),
-    "weakest_bus": Quantity("Weakest bus", "d", ""),
-    "sigma_min": Quantity("Smallest singular value", ".4f", ""),
-    "loading_margin": Quantity("Loading margin", ".4f", "x load"),
-    "margin_mw": Quantity("Margin", ",.1f", "MW"),
-    "vm_min": Quantity("Lowest voltage", ".4f", "p.u."),
-    "load_mw": Quantity("Load", ",.2f", "MW"),
-    "solve_seconds": Quantity("Solved in", ".2f", "s"),
-    "capacity_mw": Quantity("Capacity", ",.2f", "MW"),
-    "lost_load_mw": Quantity("Load lost", ",.1f", "MW"),
-    "lost_generation_mw": Quantity("Generation lost", ",.1f", "MW"),
-    "margin_mvar": Quantity("Reactive margin", ",.1f", "MVAr"),
-    "least_margin_mvar": Quantity("After the worst outage", ",.1f", "MVAr"),
-    "plain_cost": Quantity("Plain OPF", ",.2f", "$/h"),
-    "premium": Quantity("Difference", ",.2f", "$/h"),
-    "case_mw": Quantity("In the case", ",.1f", "MW"),
-    "plain_mw": Quantity("Plain OPF", ",.1f", "MW"),
-    "change_mw": Quantity("Change", ",.1f", "MW"),
-    "at_mw": Quantity("After", ",.1f", "MW"),
-    "c_index": Quantity("C-index", ".4f", ""),
-    "vm_pu": Quantity("Voltage", ".4f", "p.u."),
-    "price": Quantity("Price", ",.0f", "$/h per unit"),
-    "p_mw": Quantity("P", ",.1f", "MW"),
-    "q_mvar": Quantity("Q", ",.1f", "MVAr"),
-    "participation": Quantity("Participation", ".3f", ""),
-    "per_load_mw": Quantity("Margin per MW of load", ".2e", ""),
-    "per_load_mvar": Quantity("Per MVAr of load", ".2e", ""),
-    "per_shunt_mvar": Quantity("Per MVAr of shunt", ".2e", ""),
+    "cost": Presentation("Cost", ",.2f", "$/h"),
+    "threshold": Presentation("Threshold", ".6g", ""),
+    "margin": Presentation("Margin asked for", ".6g", ""),
+    "best_margin": Presentation("Least margin confirmed", ".4f", "x load"),
+    "best_margin_mw": Presentation("Least margin confirmed", ",.1f", "MW"),
+    "upper_bound": Presentation("Upper bound", ".6g", ""),
+    "c_index_min": Presentation("Smallest C-index", ".4f", ""),
+    "weakest_bus": Presentation("Weakest bus", "d", ""),
+    "sigma_min": Presentation("Smallest singular value", ".4f", ""),
+    "loading_margin": Presentation("Loading margin", ".4f", "x load"),
+    "margin_mw": Presentation("Margin", ",.1f", "MW"),
+    "vm_min": Presentation("Lowest voltage", ".4f", "p.u."),
+    "load_mw": Presentation("Load", ",.2f", "MW"),
+    "solve_seconds": Presentation("Solved in", ".2f", "s"),
+    "capacity_mw": Presentation("Capacity", ",.2f", "MW"),
+    "lost_load_mw": Presentation("Load lost", ",.1f", "MW"),
+    "lost_generation_mw": Presentation("Generation lost", ",.1f", "MW"),
+    "margin_mvar": Presentation("Reactive margin", ",.1f", "MVAr"),
+    "least_margin_mvar": Presentation("After the worst outage", ",.1f", "MVAr"),
+    "plain_cost": Presentation("Plain OPF", ",.2f", "$/h"),
+    "premium": Presentation("Difference", ",.2f", "$/h"),
+    "case_mw": Presentation("In the case", ",.1f", "MW"),
+    "plain_mw": Presentation("Plain OPF", ",.1f", "MW"),
+    "change_mw": Presentation("Change", ",.1f", "MW"),
+    "at_mw": Presentation("After", ",.1f", "MW"),
+    "c_index": Presentation("C-index", ".4f", ""),
+    "vm_pu": Presentation("Voltage", ".4f", "p.u."),
+    "price": Presentation("Price", ",.0f", "$/h per unit"),
+    "p_mw": Presentation("P", ",.1f", "MW"),
+    "q_mvar": Presentation("Q", ",.1f", "MVAr"),
+    "participation": Presentation("Participation", ".3f", ""),
+    "per_load_mw": Presentation("Margin per MW of load", ".2e", ""),
+    "per_load_mvar": Presentation("Per MVAr of load", ".2e", ""),
+    "per_shunt_mvar": Presentation("Per MVAr of shunt", ".2e", ""),
 }
 
 
-def quantity(name: str) -> Quantity:
+def quantity(name: str) -> Presentation:
     """The quantity of this name. One that is not listed gets five digits and no unit."""
-    return QUANTITIES.get(name) or Quantity(name.replace("_", " ").capitalize(), ".5g", "")
+    return QUANTITIES.get(name) or Presentation(name.replace("_", " ").capitalize(), ".5g", "")
 
 
 def heading(name: str) -> str:

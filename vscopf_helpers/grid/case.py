@@ -83,7 +83,8 @@ class Case:
         if self.costs is None:
             return None
         costs = np.asarray(self.costs, float)
-        priced, units = self._priced, self.generators
+        priced = self._priced
+        units = self.generators
         rows = self._cost_rows(len(costs))
         if rows is None:  # then the costs must be in the present order already
             if len(costs) not in (len(units), 2 * len(units)):

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu, spsolve_triangular
 
 from ..errors import InputError
 from ..grid.network import Network
+from .flow_equations import PIVOTING
 
 BLOCK = 64  # rows of Z held at a time
 SINGULAR = 1e-14  # a pivot this small, against the largest admittance, is rounding
@@ -41,9 +42,7 @@ class CIndex:
         Y_LL = net.Y[self.buses][:, self.buses].tocsc()
         try:
             # A symmetric ordering with diagonal pivots keeps `lower_bound` tight.
-            self.lu = splu(
-                Y_LL, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, options={"SymmetricMode": True}
-            )
+            self.lu = splu(Y_LL, permc_spec="MMD_AT_PLUS_A", **PIVOTING)
             singular = abs(self.lu.U.diagonal()).min() < SINGULAR * abs(net.y_tt).max()
         except RuntimeError:
             singular = True

@@ -4,6 +4,7 @@ Where units stop at their pmax, the growth is made of straight *stretches* that 
 """
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from .. import progress
 from ..errors import InputError
 from ..statuses import WITH_MARGIN, CurveEnd
 from .corrector import Corrector, Point, may_fold_between, scale
-from .directions import loading_direction
+from .directions import Direction
 from .events import Event, Events, Switch
 from .flow_equations import state
 from .growth import Growth
 from .power_flow import PowerFlow
+from .study import Study
 
 # A step is the largest change of any angle, magnitude or log loading.
 MIN_STEP = 1e-7
@@ -27,6 +29,7 @@ PREDICTOR_ERROR = 0.02  # what the step length aims at
 MAX_CORRECTION = 4 * PREDICTOR_ERROR  # a larger one may have landed on another branch of solutions
 FEW_EVENTS = 2  # up to so many in a step are located, at about the cost of leaping over them
 MANY_EVENTS = 6  # with more in a step, a shorter step is quicker than locating the first
+NEAR_CEILING = 1.5  # in steps; a step that ends just short of it would meet the same events
 MAX_POINTS = 5000
 POINTS_PER_BUS = 4  # so many more, if every event or corner is a point
 # A curve has no end if it passes both of these. The loading alone says little of a tiny sink.
@@ -64,8 +67,10 @@ class Curve:
 
     @property
     def margin_mw(self) -> float | None:
-        """The load that has been added by then."""
-        return None if self.margin is None else (self.margin - 1) * self.growth.mw
+        """The load that has been added by then; None too if the direction was a bare array."""
+        if self.margin is None or np.isnan(self.growth.mw):
+            return None
+        return (self.margin - 1) * self.growth.mw
 
     @property
     def loading(self) -> np.ndarray:
@@ -101,6 +106,7 @@ def continuation(
 
     Args:
         direction: by default, every load and every unit's P grows in proportion.
+        q_limits: switch PV buses at their reactive limits. `flow` must be solved with them.
         max_step: a smaller one gives more points to plot, and the same margin.
         locate_events: find the loading of every switch at a reactive limit. Otherwise, switches
             that one step leaps over get the loading of its end.
@@ -109,7 +115,7 @@ def continuation(
     if not max_step >= MIN_STEP:
         raise InputError(f"max_step must be at least {MIN_STEP}")
     if direction is None:
-        direction = loading_direction(flow.net)
+        direction = Direction(flow.net, Study()).growth()
     growth = direction if isinstance(direction, Growth) else Growth(direction)
     corrector = Corrector(flow.equations, flow.S, growth.stretch(loading))
     z = np.r_[state(flow.V), loading]
@@ -138,6 +144,14 @@ def _is_felt(curve: Curve) -> bool:
     uses_reactive_room = curve.events_of is not None and slope.imag[curve.flow.net.pv].any()
     uses_real_room = curve.corrector.stretch.end < np.inf
     return bool(curve.corrector.equations.pick(slope).any() or uses_reactive_room or uses_real_room)
+
+
+class _Ahead(NamedTuple):
+    """The point that a step leads to, and how far the predictor missed the curve."""
+
+    point: Point
+    error: float
+    is_nose: bool
 
 
 class _Follower:
@@ -195,30 +209,60 @@ class _Follower:
         self._stay_below_ceiling()
         to_corner = (curve.corrector.stretch.end - self.last.loading) / self.last.loading_rate
         length = min(self.step, to_corner)
-        point, error = self._corrected(length, at_corner=to_corner <= self.step)
-        past_nose = point is not None and point.loading_rate <= 0
-        if point is not None and past_nose:
-            point = curve.corrector.nose(self.last, point)
-        if point is None or point.loading > curve.corrector.stretch.end + SAME_LOADING:
+        ahead = self._point_ahead(length, at_corner=to_corner <= self.step)
+        if ahead is None:
             self.step = length / 2
             return None
 
-        stop: CurveEnd | None = "nose" if past_nose else None
         events = curve.events_of
-        if events and events.buses_to_switch(curve.corrector, point).size:
-            switch = self._past_events(events, point, length)
-            if switch is None:
-                self.step = length / 2
-                return None
-            curve.corrector, point, switched = switch
-            curve.events += events.states(curve.corrector, point.z, switched)
-            # The switch comes before any nose of the old equations, which then no longer counts.
-            stop = "limit_induced" if point.loading_rate <= 0 else None
-        else:
-            self.ceiling = np.inf  # the crowd of events that it marked is behind us
-        curve.points.append(point)
-        self._adapt_step(length, error)
-        return stop
+        if events and events.buses_to_switch(curve.corrector, ahead.point).size:
+            return self._switch_buses(events, ahead, length)
+        self.ceiling = np.inf  # a step without events: the last failed leap no longer matters
+        curve.points.append(ahead.point)
+        self._adapt_step(length, ahead.error)
+        return "nose" if ahead.is_nose else None
+
+    def _point_ahead(self, length: float, at_corner: bool) -> _Ahead | None:
+        """The solution one step ahead, or the nose if that comes first. None if in doubt."""
+        corrector = self.curve.corrector
+        guess = self.last.z + length * self.last.tangent
+        point = corrector.at_loading(guess) if at_corner else corrector.advance(self.last, length)
+        if point is None:
+            return None
+        error = abs((point.z - guess) / scale(self.last.z)).max()
+        if not self._is_on_the_curve(point, error, length, at_corner):
+            return None
+        is_nose = point.loading_rate <= 0
+        if is_nose:
+            point = corrector.nose(self.last, point)
+        if point is None or point.loading > corrector.stretch.end + SAME_LOADING:
+            return None
+        return _Ahead(point, error, is_nose)
+
+    def _is_on_the_curve(self, point: Point, error: float, length: float, at_corner: bool) -> bool:
+        """Whether `point` follows the last one, rather than lying on another part of the curve."""
+        if error > min(MAX_CORRECTION, max(length, MIN_STEP) / 2):
+            return False
+        has_turned_back = point.tangent[:-1] @ self.last.tangent[:-1] < 0
+        if at_corner and has_turned_back:  # it is the solution below the nose
+            return False
+        return length <= SHORT_STEP or not may_fold_between(self.last, point)
+
+    def _switch_buses(self, events: Events, ahead: _Ahead, length: float) -> CurveEnd | None:
+        """Add the point of a switch instead of `ahead`, or else halve the step.
+
+        The switch comes before any nose of the old equations, which then no longer counts.
+        """
+        curve = self.curve
+        switch = self._past_events(events, ahead.point, length)
+        if switch is None:
+            self.step = length / 2
+            return None
+        curve.corrector = switch.corrector
+        curve.events += events.states(switch.corrector, switch.point.z, switch.buses)
+        curve.points.append(switch.point)
+        self._adapt_step(length, ahead.error)
+        return "limit_induced" if switch.point.loading_rate <= 0 else None
 
     def _adapt_step(self, length: float, error: float) -> None:
         """Aim at PREDICTOR_ERROR, given that the error grows with the square of the length."""
@@ -229,25 +273,8 @@ class _Follower:
     def _stay_below_ceiling(self) -> None:
         """If the step would come near the ceiling, go half the way there."""
         way = (self.ceiling - self.last.loading) / self.last.loading_rate
-        if 0 < way < 1.5 * self.step:
+        if 0 < way < NEAR_CEILING * self.step:
             self.step = way / 2
-
-    def _corrected(self, length: float, at_corner: bool) -> tuple[Point | None, float]:
-        """The solution one step ahead, if it can be trusted, and its distance from the guess."""
-        corrector = self.curve.corrector
-        guess = self.last.z + length * self.last.tangent
-        point = corrector.at_loading(guess) if at_corner else corrector.advance(self.last, length)
-        if point is None:
-            return None, np.inf
-        error = abs((point.z - guess) / scale(self.last.z)).max()
-        if error > min(MAX_CORRECTION, max(length, MIN_STEP) / 2):
-            return None, error
-        has_turned_back = point.tangent[:-1] @ self.last.tangent[:-1] < 0
-        if at_corner and has_turned_back:  # it is the solution below the nose
-            return None, error
-        if length > SHORT_STEP and may_fold_between(self.last, point):
-            return None, error
-        return point, error
 
     def _past_events(self, events: Events, beyond: Point, length: float) -> Switch | None:
         """A way on, past all the events up to `beyond` or from the first of them."""

@@ -14,6 +14,7 @@ ROUGH_STEP = 1e-3
 OFF_THE_FOLD = 1e-9  # a move that makes an exactly singular Jacobian regular
 MAX_NOSE_ROUNDS = 40
 FLAT = 1e-5  # the slope of the loading, relative to it, at which the nose is found
+ROUNDING = 1e-12  # two loadings that differ by less are the same
 MAX_SECANT_ROUNDS = 8
 NEGLIGIBLE_RISE = 1e-6  # of the loading, in the secant method's next move
 
@@ -112,7 +113,7 @@ class Corrector:
             if point is None:
                 return None
             is_flat = abs(point.loading_rate) < FLAT * point.loading
-            ends_have_met = abs(guess[-1] - min(before.loading, after.loading)) < 1e-12
+            ends_have_met = abs(guess[-1] - min(before.loading, after.loading)) < ROUNDING
             if is_flat or ends_have_met:
                 return point
             if point.loading_rate > 0:

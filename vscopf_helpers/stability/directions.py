@@ -18,6 +18,8 @@ NO_LOAD = 1e-9  # p.u.; an island with less has no ratio of generation to load
 class Direction:
     """A study's sink and source in `net`, whose reference units must be at their scheduled P.
 
+    A member is a bus of the case. `net.lumped` sums over members that `net` has merged into one.
+
     Attributes:
         sink_weight, source_weight: the relative rates, by member and by unit.
         weighted_output: each unit's P times its rate.
@@ -37,18 +39,20 @@ class Direction:
         self.weighted_output = self.source_weight * net.generation.real
 
         gross = net.consumption(net.generation).to_numpy() / net.base
-        # A named source moves alone. Without one, fixed generation grows with its bus's load.
-        growing = gross if study.has_source else gross - net.embedded
-        self.load = net.lumped(self.sink_weight * growing)
+        # A named source moves alone. Without one, a bus's fixed (`embedded`) generation grows with
+        # its load, so that only the difference counts.
+        counted = gross if study.has_source else gross - net.embedded
+        self.load = net.lumped(self.sink_weight * counted)
         self.mw = float(net.base * self.sink_weight @ gross.real)
         self.has_sink = bool((self.sink_weight * gross).any())
 
         added = np.bincount(net.island, self.load.real)
-        whole = np.bincount(net.island, net.lumped(growing).real)
+        whole = np.bincount(net.island, net.lumped(counted).real)
         # If everything grows, so do the units of an island that has no load.
         self.load_share = np.ones(len(added))
         if (self.sink_weight != 1).any():
-            self.load_share = added / np.where(abs(whole) > NO_LOAD, whole, np.inf)
+            has_load = abs(whole) > NO_LOAD
+            self.load_share = np.divide(added, whole, out=np.zeros(len(added)), where=has_load)
         generation = np.bincount(net.generator_island, self.weighted_output, len(added))
         self.supply_rate = added if study.has_source else self.load_share * generation
 

@@ -74,13 +74,13 @@ class Growth:
 
     Attributes:
         direction: the part that grows without limit, for one unit of loading.
-        mw: the load that one unit of loading adds.
+        mw: the load that one unit of loading adds, if that is known.
         supplies: the part that comes from units with limits.
         end: the loading at which a source is exhausted.
     """
 
     direction: np.ndarray
-    mw: float = 0.0
+    mw: float = np.nan
     supplies: tuple[Supply, ...] = ()
     end: float = np.inf
 

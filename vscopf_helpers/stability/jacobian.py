@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..grid.network import Network
 
 Coordinates = Literal["polar", "rectangular"]
+EIGENVALUE_ACCURACY = 1e-12  # relative; gains are small differences of two singular values
 
 
 def power_derivatives(
@@ -79,5 +80,5 @@ def smallest_singular_value(J: sp.csc_array) -> float:
         return 0.0
     inverse = LinearOperator(J.shape, lambda x: lu.solve(lu.solve(x, trans="T")), dtype=float)
     start = np.random.default_rng(0).standard_normal(J.shape[0])
-    (largest,) = eigsh(inverse, k=1, v0=start, tol=1e-12, return_eigenvectors=False)
+    (largest,) = eigsh(inverse, k=1, v0=start, tol=EIGENVALUE_ACCURACY, return_eigenvectors=False)
     return float(largest**-0.5)

@@ -90,9 +90,9 @@ def loss(net: Network, outage: Outage) -> Loss:
     lost_consumption = -lost_output[net.is_load].sum()  # a dispatchable load's output is negative
 
     embedded = net.base * net.embedded.real
-    gross_load = net.members.pd.to_numpy(float) + embedded  # as pd is net of it
-    fixed_load = np.maximum(gross_load, 0)
-    fixed_generation = embedded + np.maximum(-gross_load, 0)  # a negative load generates
+    stated_load = net.members.pd.to_numpy(float) + embedded  # pd is net of embedded generation
+    fixed_load = np.maximum(stated_load, 0)
+    fixed_generation = embedded + np.maximum(-stated_load, 0)  # a negative load generates
     remaining = net.members.index[~lost]
     added = sum(change.mva.real for change in outage.load_changes if change.bus in remaining)
     return Loss(

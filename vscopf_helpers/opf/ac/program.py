@@ -48,7 +48,7 @@ class Terms(NamedTuple):
         c = np.where(no_angle, c.real, c + 0j)
         i = np.where(no_angle, ONE, i)
         j = np.where(no_angle, ONE, j)
-        return Terms(row, c, a, b, i, j).where((row != NO_ROW) & (c != 0))
+        return Terms(row=row, c=c, a=a, b=b, i=i, j=j).where((row != NO_ROW) & (c != 0))
 
     @staticmethod
     def joined(parts: list["Terms"]) -> "Terms":

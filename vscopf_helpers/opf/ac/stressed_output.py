@@ -147,8 +147,9 @@ def _rise(
         wish = level * size
         rise = wish,   or if `capped`,   min(wish, max(pmax - pg, 0))
 
-    If `capped`, a unit that consumes has only the second part of its size, like an idle one. The
-    mean P stands in for an infinite pmax. `total`, by island, only gives the starting values.
+    `weight` is each unit's relative rate; with 0, it does not move and needs no cap. If `capped`,
+    a unit that consumes has only the second part of its size, like an idle one.
+    The mean P stands in for an infinite pmax. `total`, by island, only gives the starting values.
     """
     island = net.generator_island
     P = program.x[pg]
