@@ -43,9 +43,11 @@ def first_zero(table: pd.DataFrame) -> dict[str, float]:
 
 
 def _first_crossing(by_loading: pd.Series) -> float:
-    """The loading at which the values fall to 0, interpolated. NaN if they never do or start so."""
+    """The first loading at which the values are 0 or less, interpolated. NaN if there is none."""
     failed = np.flatnonzero(by_loading <= 0)
-    if not failed.size or failed[0] == 0:
+    if not failed.size:
         return np.nan
+    if failed[0] == 0:
+        return float(by_loading.index[0])
     bracket = by_loading.iloc[[failed[0], failed[0] - 1]]  # the values rise, as `interp` needs
     return float(np.interp(0, bracket, bracket.index))
