@@ -1,14 +1,15 @@
 """Remark 2: a generator at its reactive limit as an emf behind its synchronous reactance."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ..dispatch.result import Result
 from ..dispatch.solve import solve
-from ..grid.case import PQ, Case
+from ..errors import InputError
+from ..grid.case import PQ, Case, CaseSource
 from .gains import required
 
 SATURATED_MVAR = 1e-3  # a solver leaves less room than this at a limit that binds
@@ -27,6 +28,8 @@ def behind_reactance(solved: Case, buses: list[int], reactance: float) -> Case:
     The internal voltage is held at E = V + j x I, and the old terminal becomes a load bus.
     `reactance` is per unit on the machines' rating, taken as |pmax + j qmax|.
     """
+    if not 0 < reactance < np.inf:
+        raise InputError(f"the reactance must be a positive number, not {reactance}")
     case = solved.copy()
     for terminal in buses:
         _add_internal_bus(case, terminal, reactance)
@@ -34,7 +37,7 @@ def behind_reactance(solved: Case, buses: list[int], reactance: float) -> Case:
 
 
 def absorb_limits(
-    case: Any, reactance: float, threshold: float | Literal["auto"] | None = None
+    case: CaseSource, reactance: float, threshold: float | Literal["auto"] | None = None
 ) -> Iterator[Result]:
     """Solve, absorb the saturated generators, and repeat until no more saturate."""
     while True:
@@ -50,10 +53,12 @@ def _add_internal_bus(case: Case, terminal: int, reactance: float) -> None:
     """Edit `case`, so that the running units of `terminal` stand behind their reactance."""
     at_terminal = (case.generators.bus == terminal) & (case.generators.status > 0)
     units = case.generators[at_terminal]
-    bus = case.buses.loc[[terminal]]
+    rating_mva = np.hypot(units.pmax.sum(), units.qmax.sum())
+    if not 0 < rating_mva < np.inf:
+        raise InputError(f"bus {terminal} has no running generator with a finite rating")
 
     # E = V + j x I,  per unit on the case's base.
-    rating_mva = np.hypot(units.pmax.sum(), units.qmax.sum())
+    bus = case.buses.loc[[terminal]]
     x = reactance * case.base_mva / rating_mva
     V = (bus.vm * np.exp(1j * np.radians(bus.va))).item()
     S = complex(units.pg.sum(), units.qg.sum()) / case.base_mva

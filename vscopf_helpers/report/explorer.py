@@ -1,4 +1,4 @@
-"""Move a threshold or a margin, and watch the dispatch answer."""
+"""A slider for a threshold or a margin, with the cost and a picture of the resulting dispatch."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -155,7 +155,11 @@ class Explorer(widgets.VBox):
         return self._explored[name]
 
     def _replace_slider(self, span: _Span) -> None:
-        """A new one: in a browser, one whose range changes clamps its value and sends it back."""
+        """Make a new slider for `span`.
+
+        The old one is not reused: if its range changed, the browser would clamp its value and send
+        that back as a move.
+        """
         length = max(span.largest - span.plain, SHORTEST_SPAN)
         self.slider.close()
         self.slider = widgets.FloatSlider(
