@@ -61,13 +61,17 @@ def many_starts(case: Case, threshold: float, starts: int) -> dict[str, Any]:
 def tightened(case: Case, threshold: float, rounds: int, pairs: int) -> dict[str, Any]:
     """The SDP's certified gap, in percent, before and after rounds of cuts on its loosest pairs.
 
-    A real solution has |V|^2 L = P^2 + Q^2, and the relaxation cheats with a larger L. Among
-    solutions no dearer than the AC one, P and Q have a range, over which their squares lie below a
-    secant, and |V|^2 has a floor. That caps L.
+    A branch has  |V|^2 L = P^2 + Q^2,  where L is its squared current. The relaxation allows a
+    larger L. A cut is an upper limit on L that every dispatch no dearer than the AC one obeys.
+
+    The gap before the cuts is that of `bounds`. It is not taken from the model that gets the cuts:
+    where the solver stalls, two solves that differ only by rounding certify different bounds.
     """
     ac = required(solve(case, threshold))
+    uncut = required(solve(case, threshold, model="sdp"))
     problem = ac.problem
-    rows = np.array(list(ac.solution.row_prices))  # the stability rows that the AC model needed
+    # The stability rows that either model needed.
+    rows = np.array(list(ac.solution.row_prices | uncut.solution.row_prices))
     A = sp.csr_array(problem.index.rows(rows))
     sdp = SemidefiniteRelaxation(problem)
     sdp.add_stability(rows, A, np.full(len(rows), threshold))
@@ -77,7 +81,8 @@ def tightened(case: Case, threshold: float, rounds: int, pairs: int) -> dict[str
     ac_cost = optimal_cost(ac) / problem.price
     no_dearer = _cost_at_most(sdp, ac_cost)
 
-    gaps = [_percent_gap(_certified_minimum(sdp, cost), ac_cost)]
+    gaps = [_percent_gap(optimal_cost(uncut), optimal_cost(ac))]
+    _certified_minimum(sdp, cost)  # its solution shows which pairs are loosest
     while len(gaps) <= rounds and gaps[-1] > CLOSED:
         for pair in _loosest_first(sdp)[:pairs]:
             _add_cut(sdp, pair, no_dearer)
@@ -121,9 +126,9 @@ def _loosest_first(sdp: SemidefiniteRelaxation) -> np.ndarray:
 
 
 def _add_cut(sdp: SemidefiniteRelaxation, pair: int, no_dearer: cp.Constraint) -> None:
-    """min(c_ii) L <= the secants of P^2 and Q^2.  No cut is added unless each range is certified.
+    """Add  min(c_ii) L <= secant(P) + secant(Q),  if the ranges of all three are certified.
 
-    Between `low` and `high`,  P^2 <= (low + high) P - low high.
+    Between `low` and `high`,  P^2 <= secant(P) = (low + high) P - low high.
     """
     pairs = sdp.lifting
     least_c_ii = _certified_minimum(sdp, sdp.c_ii[pairs.near[pair]], no_dearer)
