@@ -10,6 +10,10 @@ reproduce: $(READY)  ## every notebook, table and figure
 quick: $(READY)  ## the same on small cases, into quick/
 	$(BIN)/vscopf reproduce --quick
 
+.PHONY: verify
+verify: $(READY)  ## rerun every notebook, and compare every number with the committed ones
+	$(BIN)/vscopf reproduce --check
+
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks/00_contents.ipynb --ServerApp.root_dir=.
 

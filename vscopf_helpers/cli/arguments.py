@@ -89,6 +89,11 @@ def _reproduce(command: ArgumentParser) -> None:
     command.add_argument("notebooks", nargs="*", help="names or numbers; default: all")
     command.add_argument("--quick", action="store_true", help="small cases, into quick/")
     command.add_argument(
+        "--check",
+        action="store_true",
+        help="rerun in a temporary folder, and compare every number with the committed ones",
+    )
+    command.add_argument(
         "-p",
         nargs=2,
         action="append",

@@ -58,6 +58,7 @@ class Run:
         cache_folder = os.environ.get("VSCOPF_CACHE") or home(output_dir) / ".cache"
         self.cache = Cache(Path(cache_folder))
         self.checksums: dict[str, str] = {}  # of the cases loaded, by name
+        self.files: set[Path] = set()  # those written, for the manifest
         self.failures: list[str] = []  # "case (reason)"; a notebook may add its own
 
     def choose(self, given: object, full: Sequence[Any], quick: Sequence[Any]) -> list[Any]:
@@ -118,31 +119,39 @@ class Run:
         if "status" in shown and shown.status.dropna().eq("ok").all():
             shown = shown.drop(columns="status")
         table = Table(shown, caption, columns, groups or {})
-        write_atomically(self.root / "figures" / f"{name}.tex", table.latex())
-        write_atomically(self.root / "figures" / f"{name}.md", table.markdown())
+        self._write(self.root / "figures" / f"{name}.tex", table.latex())
+        self._write(self.root / "figures" / f"{name}.md", table.markdown())
         return table
 
     def data(self, name: str, frame: pd.DataFrame) -> None:
         """Save a frame as CSV."""
-        write_atomically(self.root / "data" / "results" / f"{name}.csv", csv_text(frame))
+        self._write(self.root / "data" / "results" / f"{name}.csv", csv_text(frame))
 
     def figure(self, name: str, figure: Figure) -> Image:
         """Save a figure as PDF and PNG, and return it for display."""
-        save_figure(figure, self._figure_path(name))
+        path = self._figure_path(name)
+        save_figure(figure, path)
+        self.files |= {Path(f"{path}.pdf"), Path(f"{path}.png")}
         return Image(rendered(figure, "png", dpi=SCREEN_DPI))
 
     def report(self, name: str, subject: "Result | Assessment") -> html.Framed:
         """Save the report of a result or an assessment, and return it for display."""
         path = self._figure_path(f"{name}.html")
         subject.write(path)
+        self.files.add(path)
         return html.Framed(path.read_text(encoding="utf-8"))
 
     def finish(self) -> None:
         """Write the manifest, and fail if any case did, now that the others are saved."""
-        manifest.record(self.root / "data" / "results" / "manifest.json", self.name, self.checksums)
+        files = [path.relative_to(self.root).as_posix() for path in self.files]
+        manifest.record(self.root / manifest.PLACE, self.name, self.checksums, files)
         if self.failures:
             distinct = dict.fromkeys(self.failures)
             raise NotSolvedError(f"these cases failed: {'; '.join(distinct)}")
+
+    def _write(self, path: Path, text: str) -> None:
+        write_atomically(path, text)
+        self.files.add(path)
 
     def _load_each(self, sources: Sequence[object], load: CaseLoader) -> list[Case | InputError]:
         """Each case, or the error that loading it gave. Repeats in a row are loaded once."""
