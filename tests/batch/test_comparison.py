@@ -3,10 +3,10 @@
 import pandas as pd
 import pytest
 
+from vscopf_helpers.batch.check.agreement import agree
 from vscopf_helpers.batch.check.comparison import Comparison
 from vscopf_helpers.batch.check.html_format import read_html
 from vscopf_helpers.batch.check.text_formats import read_csv, read_latex, read_text
-from vscopf_helpers.batch.check.tolerance import agree
 from vscopf_helpers.display import html
 from vscopf_helpers.report.tables import Table
 
@@ -29,7 +29,7 @@ def differences(read, committed, rerun):
     ],
 )
 def test_rounding_and_noise_agree(committed, rerun):
-    assert agree(committed, rerun, rounded=True)
+    assert agree(committed, rerun)
 
 
 @pytest.mark.parametrize(
@@ -50,12 +50,31 @@ def test_rounding_and_noise_agree(committed, rerun):
     ],
 )
 def test_a_changed_result_does_not(committed, rerun):
-    assert not agree(committed, rerun, rounded=True)
+    assert not agree(committed, rerun)
 
 
 def test_a_whole_number_is_rounded_only_under_a_unit():
-    assert agree("690", "689", rounded=True, heading="Lost (MW)")
-    assert not agree("690", "689", rounded=True, heading="Bus")
+    def table(heading, number):
+        return f"| {heading} |\n| --: |\n| {number} |"
+
+    assert not differences(read_text, table("Lost (MW)", 690), table("Lost (MW)", 689))
+    assert differences(read_text, table("Bus", 690), table("Bus", 689))
+
+
+@pytest.mark.parametrize(
+    ("heading", "committed", "noisy", "changed"),
+    [
+        ("ac_cost", 5818.423678, 5818.4237, 5818.700792),
+        ("sdp_cost", 5818.423678, 5818.700792, 5821.0),
+        ("sdp_gap", 0.5275, 0.5228, 0.48),
+        ("after", 0.5275, 0.527501, 0.5228),  # is an SDP's gap only in sdp_cuts.csv
+        ("ds", 1.025019652, 1.025020625, 1.0251),
+        ("slack", 2.48e-07, 2.49e-07, 3.48e-07),
+    ],
+)
+def test_a_column_has_the_tolerance_of_its_solver(heading, committed, noisy, changed):
+    assert not differences(read_csv, f"{heading}\n{committed}", f"{heading}\n{noisy}")
+    assert differences(read_csv, f"{heading}\n{committed}", f"{heading}\n{changed}")
 
 
 def test_a_csv_has_no_last_digit_to_spare():

@@ -5,11 +5,14 @@ from difflib import SequenceMatcher
 from itertools import zip_longest
 from typing import NamedTuple
 
+from .agreement import agree, count_numbers, words
 from .content import Cells, Content, Grid
 from .left_out import is_left_out, without_left_out
-from .tolerance import agree, count_numbers, words
+from .tolerance import Tolerance, of_column
 
 LABEL_CELLS = 3  # so many cells name a row: the replication report needs item, case and quantity
+
+Columns = dict[str, Tolerance]  # those that both tables have, by heading
 
 
 class Difference(NamedTuple):
@@ -64,7 +67,7 @@ class Comparison:
                     self.note(place, old, new)
                     continue
                 self.numbers += count_numbers(old)
-                if not agree(old, new, rounded=True):
+                if not agree(old, new):
                     self.note(place, old, new)
 
     def _grids(self, place: str, committed: Grid, rerun: Grid, rounded: bool) -> None:
@@ -75,40 +78,40 @@ class Comparison:
             if heading not in committed.headings:
                 self.note(place, rerun=f"the column {heading}")
 
-        partners = _partners(committed.rows, rerun.rows, rounded)
+        shared = [heading for heading in committed.headings if heading in rerun.headings]
+        columns = {heading: of_column(place, heading, rounded) for heading in shared}
+        partners = _partners(committed.rows, rerun.rows, columns)
         for k, old in enumerate(committed.rows):
             if k in partners:
                 where = f"{place}, {_row_name(k, old)}"
-                self._rows(where, old, rerun.rows[partners[k]], rounded)
+                self._rows(where, old, rerun.rows[partners[k]], columns)
             else:
                 self.note(place, committed=_row_name(k, old))
         for k, new in enumerate(rerun.rows):
             if k not in partners.values():
                 self.note(place, rerun=_row_name(k, new))
 
-    def _rows(self, place: str, old: Cells, new: Cells, rounded: bool) -> None:
-        compared = [heading for heading in old if heading in new and not is_left_out(heading, old)]
+    def _rows(self, place: str, old: Cells, new: Cells, columns: Columns) -> None:
+        compared = [heading for heading in columns if not is_left_out(heading, old)]
         self.numbers += sum(count_numbers(old[heading]) for heading in compared)
-        for heading in _differing(old, new, rounded):
+        for heading in _differing(old, new, columns):
             self.note(f"{place}, column {heading}", old[heading], new[heading])
 
 
-def _differing(old: Cells, new: Cells, rounded: bool) -> list[str]:
+def _differing(old: Cells, new: Cells, columns: Columns) -> list[str]:
     """The headings under which two rows differ. A time may be any number, but must be there."""
     headings = []
-    for heading in old:
-        if heading not in new:
-            continue
+    for heading, tolerance in columns.items():
         if is_left_out(heading, old):
             is_same = words(old[heading]) == words(new[heading])
         else:
-            is_same = agree(old[heading], new[heading], rounded, heading)
+            is_same = agree(old[heading], new[heading], tolerance)
         if not is_same:
             headings.append(heading)
     return headings
 
 
-def _partners(committed: list[Cells], rerun: list[Cells], rounded: bool) -> dict[int, int]:
+def _partners(committed: list[Cells], rerun: list[Cells], columns: Columns) -> dict[int, int]:
     """The position in the rerun of each committed row that is still there.
 
     Rows that agree are paired wherever they stand, since noise decides the order of a tie. Each
@@ -117,12 +120,12 @@ def _partners(committed: list[Cells], rerun: list[Cells], rounded: bool) -> dict
     partners: dict[int, int] = {}
     free = list(range(len(rerun)))
     for k, old in enumerate(committed):
-        equal = next((j for j in free if not _differing(old, rerun[j], rounded)), None)
+        equal = next((j for j in free if not _differing(old, rerun[j], columns)), None)
         if equal is not None:
             partners[k] = equal
             free.remove(equal)
     candidates = [
-        (len(_differing(old, rerun[j], rounded)), k, j)
+        (len(_differing(old, rerun[j], columns)), k, j)
         for k, old in enumerate(committed)
         if k not in partners
         for j in free

@@ -1,66 +1,59 @@
-"""When two texts agree: their words are the same, and their numbers are within the tolerance."""
+"""By how much a number may differ between two runs. The manual gives the evidence."""
 
 import re
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
-RELATIVE = Decimal("1e-6")
-ABSOLUTE = Decimal("1e-6")
-IN_WORDS = (
-    f"{RELATIVE:.0e} of the value or {ABSOLUTE:.0e}, whichever is more, "
-    "plus one in the last digit of a rounded number"
-)
-
-NUMBER = re.compile(
-    r"""
-    (?<![\w.]) -?                         # digits within a name, as in case39, are no number
-    (?: \d{1,3} (?:,\d{3})+ | \d+ )       # with or without commas between the thousands
-    (?: \.\d* (?=e[-+]\d) | \.\d+ )?
-    (?: e[-+]\d{1,3} )?
-    (?! \w | \.\d )
-    """,
-    re.VERBOSE,
-)
-# A whole number is a count or a bus, and has no digit to spare, unless it has one of these units.
-UNITS = r"(?:MW|MVAr|MVA|\\?\$/h|\\?%)"
-UNIT_AFTER_NUMBER = re.compile(rf" ?{UNITS}")
+UNITS = r"(?:MW|MVAr|MVA|\$/h|%)"  # of the quantities that may be rounded to whole numbers
 UNIT_IN_HEADING = re.compile(rf"(?:\(|, ){UNITS}")
 
 
-def words(text: str) -> str:
-    """The text with a mark in place of each number."""
-    return NUMBER.sub("#", text)
+@dataclass(frozen=True)
+class Tolerance:
+    """The larger of `relative` and `absolute`, plus one in the last digit if it is `rounded`."""
+
+    relative: Decimal = Decimal("1e-6")  # the SOCP's cost is accurate to half of this
+    absolute: Decimal = Decimal("1e-5")  # ten times what a percentage in Table I moves
+    rounded: bool = True
+    has_unit: bool = False  # in the heading of its column
 
 
-def count_numbers(text: str) -> int:
-    """How many numbers the text holds."""
-    return len(NUMBER.findall(text))
+USUAL = Tolerance()
+# The SDP stalls short of full accuracy, at a point that depends on the processor.
+SDP_COST = Tolerance(relative=Decimal("2e-4"))
+SDP_GAP = Tolerance(absolute=Decimal("0.02"))  # the same, in percentage points
+# What is left when the search for the nearest collapse stops, so any value below its limit.
+ANGLE = Tolerance(absolute=Decimal("1e-4"))
+# A slack is about 1e-7, so that the usual tolerance would pass any value.
+SLACK = Tolerance(relative=Decimal("0.05"), absolute=Decimal("1e-9"))
+
+BY_HEADING = {
+    "sdp_cost": SDP_COST,
+    "sdp_gap": SDP_GAP,
+    "Gap (%), SDP": SDP_GAP,
+    "Gap (%), Before": SDP_GAP,
+    "Gap (%), After": SDP_GAP,
+    "plain_angle": ANGLE,
+    "paper_angle": ANGLE,
+    "direct_angle": ANGLE,
+    "slack": SLACK,
+    "Slack": SLACK,
+}
+# For headings that mean something else in other tables.
+BY_FILE_AND_HEADING = {
+    ("data/results/sdp_cuts.csv", "before"): SDP_GAP,
+    ("data/results/sdp_cuts.csv", "after"): SDP_GAP,
+}
+
+IN_WORDS = (
+    f"{USUAL.relative:.0e} of the value or {USUAL.absolute:.0e}, whichever is more, plus one in "
+    f"the last digit of a rounded number. The SDP's costs get {SDP_COST.relative:.0e} of the "
+    f"value and its gaps {SDP_GAP.absolute} points, the nearest collapse's angles "
+    f"{ANGLE.absolute:.0e}, and the cones' slacks {SLACK.relative:.0%}"
+)
 
 
-def agree(committed: str, rerun: str, rounded: bool, heading: str = "") -> bool:
-    """Whether two lines, or two cells under `heading`, say the same."""
-    if committed == rerun:
-        return True
-    if words(committed) != words(rerun) or count_numbers(committed) != count_numbers(rerun):
-        return False
-    for first, second in zip(NUMBER.finditer(committed), NUMBER.finditer(rerun), strict=True):
-        old = Decimal(first[0].replace(",", ""))
-        new = Decimal(second[0].replace(",", ""))
-        allowed = max(RELATIVE * abs(old), ABSOLUTE)
-        if rounded and (_is_measured(first, heading) or _is_measured(second, heading)):
-            # The finer of the two, since a format may drop the zeros at the end.
-            allowed += min(_last_digit(old), _last_digit(new))
-        if abs(new - old) > allowed:
-            return False
-    return True
-
-
-def _is_measured(number: re.Match[str], heading: str) -> bool:
-    """Whether a number is a quantity, which rounding can move, rather than a count or a name."""
-    is_whole = "." not in number[0] and "e" not in number[0]
-    unit = UNIT_AFTER_NUMBER.match(number.string, number.end()) or UNIT_IN_HEADING.search(heading)
-    return not is_whole or unit is not None
-
-
-def _last_digit(number: Decimal) -> Decimal:
-    """What one in the last printed digit is worth: 0.01 for 3.25."""
-    return Decimal(10) ** int(number.as_tuple().exponent)
+def of_column(place: str, heading: str, rounded: bool) -> Tolerance:
+    """The tolerance of the numbers under `heading`, in the file or output at `place`."""
+    tolerance = BY_FILE_AND_HEADING.get((place, heading)) or BY_HEADING.get(heading, USUAL)
+    return replace(tolerance, rounded=rounded, has_unit=bool(UNIT_IN_HEADING.search(heading)))
