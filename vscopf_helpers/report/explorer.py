@@ -31,7 +31,7 @@ SLIDER_SPANS = 1.2  # the slider goes further, to show what is out of reach
 SHORTEST_SPAN = 1e-4  # the last digit shown; the plain OPF may already attain the most
 
 # What the slider asks of the dispatch.
-Quantity = Literal["threshold", "margin"]
+Requested = Literal["threshold", "margin"]
 
 
 class _Span(NamedTuple):
@@ -57,7 +57,7 @@ class _ExploredCase:
         c_index = self.plain_assessment.buses.c_index
         self.colour_scale = (c_index.min(), c_index.max())
 
-    def span(self, quantity: Quantity) -> _Span:
+    def span(self, quantity: Requested) -> _Span:
         return self._threshold_span if quantity == "threshold" else self._margin_span
 
     @cached_property
@@ -72,7 +72,7 @@ class _ExploredCase:
         return _Span(plain, largest=best_margin(self.case, plain))
 
     @rc_context()
-    def view(self, quantity: Quantity, value: float) -> tuple[str, Figure]:
+    def view(self, quantity: Requested, value: float) -> tuple[str, Figure]:
         """A sentence and a picture of the cheapest dispatch whose `quantity` reaches `value`."""
         largest = self.span(quantity).largest
         if value > largest:
@@ -122,7 +122,7 @@ class Explorer(widgets.VBox):
         self.text = ""
         self.figure: Figure | None = None
         self.case = widgets.Dropdown(options=cases, description="Case")
-        self.goal = widgets.ToggleButtons(options=get_args(Quantity))
+        self.goal = widgets.ToggleButtons(options=get_args(Requested))
         self.slider = widgets.FloatSlider()
         self.track = widgets.Box()  # holds the slider, which is replaced with the case or the goal
         self.sentence = widgets.HTML()
