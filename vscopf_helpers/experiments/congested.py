@@ -34,6 +34,9 @@ QUICK = {
 }
 QUICK_WITHOUT_PGLIB = ["case24_ieee_rts", "case39"]
 QUICK_BUSES = 200  # a NESTA file with fewer buses solves in seconds
+# Fig. 4's error is a share of the constraint's effect on the SOCP's singular value. That effect is
+# 3 % on this case. Where it is near zero, as on the 300-bus cases, the error is only noise.
+QUICK_CURVE_CASE = "case_ieee30"
 
 
 def instances(experiment: str, nesta_dir: str = "", quick: bool = False) -> list[str]:
@@ -47,6 +50,13 @@ def instances(experiment: str, nesta_dir: str = "", quick: bool = False) -> list
         return _quick_instances(experiment, files)
     found = [str(files[name]) for name in names if name in files]
     return found or [STAND_INS[name] for name in names]
+
+
+def curve_instance(nesta_dir: str = "", quick: bool = False) -> str:
+    """The case of Fig. 4: the last of Table II's, as in the paper. `quick` gives a small one."""
+    if quick:
+        return QUICK_CURVE_CASE
+    return instances("table2", nesta_dir)[-1]
 
 
 def _nesta_files(nesta_dir: str) -> dict[str, Path]:

@@ -2,6 +2,8 @@
 
 from typing import Any, Literal, TypeVar
 
+import pandas as pd
+
 from ..assessment.assess import assess
 from ..assessment.assessment import Assessment
 from ..dispatch.result import MaxThreshold, Result
@@ -12,6 +14,9 @@ from ..grid.network import Network
 from ..opf.problem import Solution
 from ..opf.thresholds import round_down
 from ..statuses import SUCCESSES
+
+SAME_COST = 1e-7  # a smaller relative difference is within the solver's accuracy
+VISIBLE_GAIN = 0.005  # percent; a smaller gain is printed as 0.00
 
 _Solved = TypeVar("_Solved", Result, MaxThreshold, Assessment, Solution)
 
@@ -88,6 +93,17 @@ def against_plain_opf(
         "sigma_min": after.sigma_min,
         **gains(after, before),
     }
+
+
+def has_arbitrary_gains(results: pd.DataFrame) -> pd.Series:
+    """Which rows of `against_plain_opf` have a gain, although both dispatches cost the same.
+
+    The plain OPF then has several optima, and the gain depends on which one the solver returned.
+    """
+    costs = results.reindex(columns=["plain_cost", "ac_cost"]).astype(float)
+    gained = results.reindex(columns=["loading_gain", "sigma_gain"]).astype(float)
+    same_cost = abs(costs.ac_cost - costs.plain_cost) <= SAME_COST * abs(costs.plain_cost)
+    return same_cost & (abs(gained) >= VISIBLE_GAIN).any(axis=1)
 
 
 def table1_row(case: Case, threshold: float | Literal["auto"] = "auto") -> dict[str, Any]:

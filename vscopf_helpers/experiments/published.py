@@ -1,4 +1,7 @@
-"""The paper's cases and numbers. The numbers are only ever compared with."""
+"""The cases and numbers of the paper, Cui and Sun's preprint of May 2017.
+
+The numbers are only ever compared with.
+"""
 
 from decimal import Decimal
 from typing import Any
