@@ -62,7 +62,7 @@ def _look_up(
     pending = []
     for position, (case, parameters) in enumerate(tasks):
         if isinstance(case, InputError):
-            rows[position] = _failed_row("bad_input", str(case))
+            rows[position] = _ending("bad_input", str(case))
             continue
         key = cache.key(experiment, case, parameters)
         cached = cache.get(key) if key else None
@@ -79,15 +79,15 @@ def _computed_row(experiment: Experiment, case: Case, parameters: dict[str, Any]
         row = experiment(case, **parameters)
         row = json.loads(json.dumps(row))  # makes a fresh row identical to a cached one
     except NotSolvedError as error:
-        return _failed_row(error.status, str(error))
+        return _ending(error.status, str(error))
     except InputError as error:
-        return _failed_row("bad_input", str(error))
+        return _ending("bad_input", str(error))
     except Exception as error:  # one case must not cost the others their results
-        return _failed_row("error", f"{type(error).__name__}: {error}")
-    return {**row, "status": "ok", "message": ""}
+        return _ending("error", f"{type(error).__name__}: {error}")
+    return row | _ending("ok", message="")
 
 
-def _failed_row(status: Status, message: str) -> Row:
+def _ending(status: Status, message: str) -> Row:
     return {"status": status, "message": message}
 
 

@@ -14,7 +14,7 @@ from ..errors import InputError, NotSolvedError
 from ..progress import watching
 from ..statuses import SUCCESSES, Status
 from .arguments import parser
-from .reply import Reply, as_text
+from .reply import Reply, as_text, reply_of
 
 INTERRUPTED = 130  # the shell's exit code for Ctrl-C
 
@@ -27,9 +27,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         reply = _run(parser().parse_args(argv))
     except InputError as error:
-        reply = {"status": "bad_input", "message": " ".join(str(error).splitlines())}
+        reply = reply_of("bad_input", message=" ".join(str(error).splitlines()))
     except NotSolvedError as error:
-        reply = {"status": error.status, "message": str(error)}
+        reply = reply_of(error.status, message=str(error))
     except KeyboardInterrupt:
         print("vscopf: interrupted", file=sys.stderr)
         return INTERRUPTED

@@ -15,7 +15,7 @@ import vscopf_helpers as vh
 
 from ..errors import InputError, NotSolvedError
 from ..formats.library import bus_count, case_files
-from .reply import Record, Reply
+from .reply import Reply, ReplyRow, reply_of
 from .reproduce import reproduce
 
 # What `solve` and `assess` both say of an operating point.
@@ -91,7 +91,7 @@ def cases(arguments: Namespace) -> Reply:
     if not files:
         raise InputError(f"no case has {arguments.filter!r} in its name")
     sizes = [bus_count(path) for path in files.values()]
-    return {"status": "ok", "cases": list(files), "buses": sizes}
+    return reply_of("ok", cases=list(files), buses=sizes)
 
 
 COMMANDS: dict[str, Callable[[Namespace], Reply]] = {
@@ -173,7 +173,7 @@ def _pick(source: object, *names: str) -> dict[str, Any]:
     return {name: getattr(source, name) for name in names}
 
 
-def _records(table: pd.DataFrame) -> list[Record]:
+def _records(table: pd.DataFrame) -> list[ReplyRow]:
     """A table as JSON can hold it: None for NaN, and the index as a column if it has a name."""
     table = table.reset_index(drop=table.index.name is None)
     return table.astype(object).where(table.notna(), None).to_dict("records")

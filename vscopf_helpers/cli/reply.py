@@ -3,9 +3,10 @@
 from typing import Any
 
 from ..display.quantities import QUANTITIES, shown
+from ..statuses import Status
 
 Reply = dict[str, Any]  # what --json prints; it always has a "status"
-Record = dict[str, object]  # a row of a table in a reply, by column
+ReplyRow = dict[str, object]  # a row of a table in a reply, by column
 
 TABLES = {
     "binding": "Binding stability rows (price in $/h per unit of threshold)",
@@ -17,6 +18,11 @@ TABLES = {
     "reactive_margins": "Reactive margins",
 }
 ROWS_SHOWN = 10
+
+
+def reply_of(status: Status, **fields: object) -> Reply:
+    """A reply with this status, which mypy can check here as it cannot in a dict."""
+    return {"status": status, **fields}
 
 
 def as_text(reply: Reply) -> str:
@@ -55,7 +61,7 @@ def _table_lines(reply: Reply) -> list[str]:
     return lines
 
 
-def _with_words_for_no_margin(row: Record) -> Record:
+def _with_words_for_no_margin(row: ReplyRow) -> ReplyRow:
     """The row with "none" where the worst outage leaves no margin.
 
     An empty column would be left out, and the intact margin would then seem to be that outage's.
@@ -65,7 +71,7 @@ def _with_words_for_no_margin(row: Record) -> Record:
     return row
 
 
-def _aligned(rows: list[Record]) -> list[str]:
+def _aligned(rows: list[ReplyRow]) -> list[str]:
     """The rows under their column names, aligned right, without columns that hold nothing."""
     names = [name for name in rows[0] if any(row[name] is not None for row in rows)]
     lines = [names]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..locations import INSTALLED, RESOURCES, home, output_root
-from .reply import Reply
+from .reply import Reply, reply_of
 
 if TYPE_CHECKING:
     from ..batch.notebooks import Execution
@@ -71,7 +71,7 @@ def _check(paths: list[Path], arguments: Namespace) -> Reply:
     print(f"Tolerance: {tolerance.IN_WORDS}.")
     print(f"Differences: {len(comparison.differences):,}.", flush=True)
     if comparison.differences and not failures:
-        return {"status": "failed", "message": "the rerun differs from the committed results"}
+        return reply_of("failed", message="the rerun differs from the committed results")
     return _reply(failures)
 
 
@@ -136,8 +136,8 @@ def _print_tables(tables: list[str]) -> None:
 
 def _reply(failures: list[str]) -> Reply:
     if failures:
-        return {"status": "failed", "message": f"these notebooks failed: {', '.join(failures)}"}
-    return {"status": "ok"}
+        return reply_of("failed", message=f"these notebooks failed: {', '.join(failures)}")
+    return reply_of("ok")
 
 
 def _parameters_from_flags(arguments: Namespace) -> dict[str, Any]:

@@ -21,12 +21,12 @@ VISIBLE_GAIN = 0.005  # percent; a smaller gain is printed as 0.00
 _Solved = TypeVar("_Solved", Result, MaxThreshold, Assessment, Solution)
 
 
-def required(answer: _Solved) -> _Solved:
-    """`answer`, if it succeeded. Otherwise its failure is raised, which a sweep makes a row of."""
-    if answer.status not in SUCCESSES:
-        message = "" if isinstance(answer, Solution) else answer.message
-        raise NotSolvedError(message, answer.status)
-    return answer
+def required(outcome: _Solved) -> _Solved:
+    """`outcome`, if it succeeded. Otherwise its failure is raised, which a sweep makes a row of."""
+    if outcome.status not in SUCCESSES:
+        message = "" if isinstance(outcome, Solution) else outcome.message
+        raise NotSolvedError(message, outcome.status)
+    return outcome
 
 
 def optimal_cost(result: Result) -> float:

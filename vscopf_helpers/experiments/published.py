@@ -4,12 +4,11 @@ The numbers are only ever compared with.
 """
 
 from decimal import Decimal
-from typing import Any
 
 import pandas as pd
 
 from ..formats.loading import load_case
-from ..grid.case import Case
+from ..grid.case import Case, CaseSource
 from ..locations import RESOURCES
 
 PAPER_CASES = [
@@ -39,7 +38,7 @@ def published(name: str, as_printed: bool = False) -> pd.DataFrame:
     return digits.map(Decimal, na_action="ignore").set_axis(table.index)
 
 
-def as_in_paper(source: Any) -> Case:
+def as_in_paper(source: CaseSource) -> Case:
     """The case as the paper's authors had it.
 
     MATPOWER reversed the sign of `case2383wp`'s phase shifts in October 2018, after the paper's

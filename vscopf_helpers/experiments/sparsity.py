@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..assessment.assess import assess
 from ..dispatch.solve import solve
-from ..grid.case import Case
+from ..grid.case import Case, CaseSource
 from ..opf.rows import GAMMA
 from ..statuses import RunStatus
 from .gains import largest_threshold, required
@@ -28,7 +28,7 @@ def relaxation(case: Case, threshold: float | None, **options: Any) -> dict[str,
     }
 
 
-def table2(sweep: Sweep, cases: Sequence[Any], gamma: float = GAMMA) -> pd.DataFrame:
+def table2(sweep: Sweep, cases: Sequence[CaseSource], gamma: float = GAMMA) -> pd.DataFrame:
     """Table II, with one row for each case. Against dense rows, and in percent:
 
     dct: the paper's DCT = 100 (1 - sparse time / dense time).
@@ -53,7 +53,7 @@ def table2(sweep: Sweep, cases: Sequence[Any], gamma: float = GAMMA) -> pd.DataF
     return table.reset_index()
 
 
-def gamma_curve(sweep: Sweep, case: Any, gammas: Sequence[float]) -> pd.DataFrame:
+def gamma_curve(sweep: Sweep, case: CaseSource, gammas: Sequence[float]) -> pd.DataFrame:
     """Fig. 4. The error is |sigma - sigma_dense| / |sigma_plain - sigma_dense|, in percent."""
     variants: list[Variant] = [{"rows": "dense"}, {"rows": "exact"}, {"threshold": None}]
     # At gamma = 1 the sparse rows are the dense ones.
@@ -66,7 +66,7 @@ def gamma_curve(sweep: Sweep, case: Any, gammas: Sequence[float]) -> pd.DataFram
     return runs.assign(sigma_error=100 * abs((runs.sigma_min - dense) / (plain - dense)))
 
 
-def _timed_runs(sweep: Sweep, cases: Sequence[Any], variants: list[Variant]) -> pd.DataFrame:
+def _timed_runs(sweep: Sweep, cases: Sequence[CaseSource], variants: list[Variant]) -> pd.DataFrame:
     """Every variant on every case, at the case's automatic threshold, one solve at a time.
 
     A case whose threshold was not found gets a single row, with that status.
