@@ -13,10 +13,17 @@ quick: $(READY)  ## the same on small cases, into quick/
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks/00_contents.ipynb --ServerApp.root_dir=.
 
+# From nothing each time, so that no stale page hides a broken link. Any warning fails the build.
+.PHONY: book
+book: $(READY)  ## the saved notebooks, the manual and the reference, as site/html/index.html
+	rm -rf site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir book --doctree-dir site/doctrees . site/html
+
 test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(MAKE) book
 	$(MAKE) test-wheel
 	$(BIN)/pytest -q -n 2 -rfEs
 

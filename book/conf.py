@@ -1,0 +1,51 @@
+"""Sphinx's settings for `make book`. The sources are the checkout's own files, where they lie."""
+
+import sys
+from importlib.resources import files
+from pathlib import Path
+
+from pygments.lexers.special import TextLexer
+from sphinx.application import Sphinx
+
+import vscopf_helpers
+
+sys.path.append(str(Path(__file__).parent))
+
+project = "vscopf"
+release = vscopf_helpers.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "pages", "listings"]
+
+root_doc = "README"
+include_patterns = ["README.md", "notebooks/*.ipynb", "docs/*.md", "figures/*.md", "book/*.rst"]
+exclude_patterns = [".*", "site"]  # not worth searching
+
+nb_execution_mode = "off"
+nb_merge_streams = True
+myst_heading_anchors = 4
+myst_enable_extensions = ["dollarmath", "html_image"]  # so that an <img> is checked too
+myst_dmath_allow_space = False  # "$/h" twice in a paragraph is no formula
+smartquotes = False  # they would turn --flags into dashes
+
+default_role = "code"  # the docstrings' backticks
+autodoc_default_options = {"members": True}
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"  # the docstrings say in words what each argument takes
+napoleon_use_ivar = True
+
+# This build of MathJax holds every extension and draws its own glyphs, so it loads nothing more.
+mathjax_path = "tex-svg-full.js"
+mathjax3_config = {"options": {"enableMenu": False}}  # some of the menu's items would
+MATHJAX = files("mathjax") / "static" / "mathjax" / "es5" / mathjax_path
+
+html_theme = "furo"
+html_title = project
+html_static_path = ["book.css", str(MATHJAX)]
+html_css_files = ["book.css"]
+html_extra_path = ["index.html"]
+html_show_copyright = False
+html_sourcelink_suffix = ""
+
+
+def setup(app: Sphinx) -> None:
+    """Show the manual's CSV examples as plain text: Pygments knows no such language."""
+    app.add_lexer("csv", TextLexer)
