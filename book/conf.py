@@ -24,13 +24,15 @@ nb_merge_streams = True
 myst_heading_anchors = 4
 myst_enable_extensions = ["dollarmath", "html_image"]  # so that an <img> is checked too
 myst_dmath_allow_space = False  # "$/h" twice in a paragraph is no formula
-smartquotes = False  # they would turn --flags into dashes
+smartquotes_action = "D"  # dashes only: a quoted status is there to be copied
 
 default_role = "code"  # the docstrings' backticks
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings say in words what each argument takes
+napoleon_numpy_docstring = False
 napoleon_use_ivar = True
+napoleon_custom_sections = ["Returns"]  # as prose: what precedes a colon is no type
 
 # This build of MathJax holds every extension and draws its own glyphs, so it loads nothing more.
 mathjax_path = "tex-svg-full.js"
@@ -46,6 +48,15 @@ html_show_copyright = False
 html_sourcelink_suffix = ""
 
 
+def mark_untyped(
+    app: Sphinx, kind: str, name: str, member: object, options: object, lines: list[str]
+) -> None:
+    """Give a property an empty type, or Napoleon takes the words before its first colon for one."""
+    if kind == "property" and lines:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app: Sphinx) -> None:
-    """Show the manual's CSV examples as plain text: Pygments knows no such language."""
-    app.add_lexer("csv", TextLexer)
+    """Register with Sphinx."""
+    app.add_lexer("csv", TextLexer)  # Pygments knows no CSV
+    app.connect("autodoc-process-docstring", mark_untyped, priority=0)  # before Napoleon

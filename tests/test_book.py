@@ -10,16 +10,24 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from vscopf_helpers.batch.notebooks import reading_order
+import vscopf_helpers as vh
 
 pytest.importorskip("myst_nb")
 
 ROOT = Path(__file__).parents[1]
 
 
+def write_notebook(folder, name, text):
+    cells = [new_markdown_cell(f"# Title\n\n{text}"), new_code_cell("assert not 'executed'")]
+    notebook = new_notebook(cells=cells, metadata={"language_info": {"name": "python"}})
+    (folder / "notebooks").mkdir(exist_ok=True)
+    nbformat.write(notebook, folder / "notebooks" / f"{name}.ipynb")
+
+
 def build(folder, readme, cell):
-    """Build as `make book` does, with this text in the README and in every notebook."""
+    """Build as `make book` does, with this text in the README and in a notebook."""
     shutil.copytree(ROOT / "book", folder / "book")
+    shutil.copytree(ROOT / "vscopf_helpers", folder / "vscopf_helpers")
     pages = {
         "README.md": f"# Front\n\n{readme}\n",
         "docs/usage.md": "# Usage\n\n## Results\n",
@@ -31,14 +39,9 @@ def build(folder, readme, cell):
     for name, text in pages.items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")
-    (folder / "vscopf_helpers").symlink_to(ROOT / "vscopf_helpers")
-    (folder / "notebooks").mkdir()
-    cells = [new_markdown_cell(f"# Title\n\n{cell}"), new_code_cell("raise SystemExit")]
-    language = {"language_info": {"name": "python"}}
-    for path in reading_order():
-        nbformat.write(
-            new_notebook(cells=cells, metadata=language), folder / "notebooks" / path.name
-        )
+    write_notebook(folder, "00_contents", "1. [B](02_early.ipynb)\n2. [A](01_late.ipynb)")
+    write_notebook(folder, "01_late", "The end.")
+    write_notebook(folder, "02_early", cell)
     makefile = (ROOT / "Makefile").read_text(encoding="utf-8")
     arguments = re.search(r"-m sphinx .*", makefile).group().split()
     return subprocess.run([sys.executable, *arguments], cwd=folder, capture_output=True, text=True)
@@ -58,9 +61,13 @@ def test_a_sound_book_is_whole_and_loads_only_its_own_files(tmp_path):
 
     front = (site / "README.html").read_text(encoding="utf-8")
     order = re.findall(r'toctree-l1"><a [^>]*href="notebooks/(\w+)', front)
-    assert order == [path.stem for path in reading_order()]
-    assert "tex-svg-full.js" in (site / "notebooks/01_tour.html").read_text(encoding="utf-8")
+    assert order == ["00_contents", "02_early", "01_late"]
+    assert "tex-svg-full.js" in (site / "notebooks/02_early.html").read_text(encoding="utf-8")
     assert "first_row" in (site / "source/rows.py.html").read_text(encoding="utf-8")
+
+    reference = (site / "book/reference.html").read_text(encoding="utf-8")
+    assert [name for name in vh.__all__ if f'id="vscopf_helpers.{name}"' not in reference] == []
+    assert not re.search(r">(Return type|Type)<", reference)  # a sentence cut at its colon
 
 
 def test_each_kind_of_broken_link_fails_the_build(tmp_path):
