@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from vscopf_helpers.batch.check import agreement, tolerance
 from vscopf_helpers.batch.check.agreement import agree
 from vscopf_helpers.batch.check.comparison import Comparison
 from vscopf_helpers.batch.check.html_format import read_html
@@ -161,3 +162,19 @@ def test_a_dataframe_is_read_by_its_columns():
 
     (found,) = differences(read_html, frame(2.5), frame(3.5))
     assert found.endswith("column margin: committed '2.5', rerun '3.5'")
+
+
+@pytest.mark.parametrize(
+    ("quantity", "ours", "moved", "agrees"),
+    [
+        ("socp_cost", "1847229.321", "333.0", True),
+        ("socp_cost", "1847229.321", "334.0", False),
+        ("sigma_error", "0.6093", "331.9205", True),
+        ("sigma_error", "0.6093", "331.93", False),
+        ("sigma_gain", "0.6093", "331.9205", False),
+    ],
+)
+def test_a_difference_from_print_may_move_as_much_as_our_value(quantity, ours, moved, agrees):
+    column = tolerance.of_column("data/results/replication.csv", "difference", rounded=False)
+    allowed = tolerance.in_row(column, "difference", {"quantity": quantity, "ours": ours})
+    assert agreement.agree("331.92", moved, allowed) is agrees

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .agreement import agree, count_numbers, words
 from .content import Cells, Content, Grid
 from .left_out import is_left_out, without_left_out
-from .tolerance import Tolerance, of_column
+from .tolerance import Tolerance, in_row, of_column
 
 LABEL_CELLS = 3  # so many cells name a row: the replication report needs item, case and quantity
 
@@ -105,7 +105,7 @@ def _differing(old: Cells, new: Cells, columns: Columns) -> list[str]:
         if is_left_out(heading, old):
             is_same = words(old[heading]) == words(new[heading])
         else:
-            is_same = agree(old[heading], new[heading], tolerance)
+            is_same = agree(old[heading], new[heading], in_row(tolerance, heading, old))
         if not is_same:
             headings.append(heading)
     return headings
