@@ -139,7 +139,8 @@ class _AllPairs:
 
 def _stiffest_tree(near: np.ndarray, far: np.ndarray, drop: np.ndarray, size: int) -> np.ndarray:
     """Which of the pairs among `size` buses make the spanning tree with the least total |drop|."""
-    graph = sp.coo_array((abs(drop), (near, far)), shape=(size, size))
+    ends = near.astype(np.int32), far.astype(np.int32)  # SciPy 1.15 takes no wider indices here
+    graph = sp.coo_array((abs(drop), ends), shape=(size, size))
     tree = minimum_spanning_tree(graph).toarray()
     return (tree + tree.T)[near, far] > 0
 
