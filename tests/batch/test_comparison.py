@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from vscopf_helpers.batch.check import agreement, tolerance
+from vscopf_helpers.batch.check import tolerance
 from vscopf_helpers.batch.check.agreement import agree
 from vscopf_helpers.batch.check.comparison import Comparison
 from vscopf_helpers.batch.check.html_format import read_html
@@ -177,4 +177,9 @@ def test_a_dataframe_is_read_by_its_columns():
 def test_a_difference_from_print_may_move_as_much_as_our_value(quantity, ours, moved, agrees):
     column = tolerance.of_column("data/results/replication.csv", "difference", rounded=False)
     allowed = tolerance.in_row(column, "difference", {"quantity": quantity, "ours": ours})
-    assert agreement.agree("331.92", moved, allowed) is agrees
+    assert agree("331.92", moved, allowed) is agrees
+
+
+def test_a_thresholds_last_digit_counts():
+    threshold, gain = (tolerance.of_column("table1", name, rounded=True) for name in ("t", "Gain"))
+    assert not agree("0.97", "0.98", threshold) and agree("0.97", "0.98", gain)

@@ -31,8 +31,10 @@ ANGLE = Tolerance(absolute=Decimal("1e-4"))
 SLACK = Tolerance(relative=Decimal("0.05"), absolute=Decimal("1e-9"))
 # Fig. 4's error divides by a small change of the singular value, and so magnifies its noise.
 SIGMA_ERROR = Tolerance(absolute=Decimal("1e-3"))
+CHOSEN = Tolerance(rounded=False)  # a threshold is printed in full, so its last digit counts
 
 BY_HEADING = {
+    "t": CHOSEN,
     "sigma_error": SIGMA_ERROR,
     "sdp_cost": SDP_COST,
     "sdp_gap": SDP_GAP,
@@ -63,7 +65,8 @@ IN_WORDS = (
 def of_column(place: str, heading: str, rounded: bool) -> Tolerance:
     """The tolerance of the numbers under `heading`, in the file or output at `place`."""
     tolerance = BY_FILE_AND_HEADING.get((place, heading)) or BY_HEADING.get(heading, USUAL)
-    return replace(tolerance, rounded=rounded, has_unit=bool(UNIT_IN_HEADING.search(heading)))
+    has_unit = bool(UNIT_IN_HEADING.search(heading))
+    return replace(tolerance, rounded=rounded and tolerance.rounded, has_unit=has_unit)
 
 
 def in_row(tolerance: Tolerance, heading: str, row: Cells) -> Tolerance:
