@@ -48,6 +48,7 @@ ScenarioStatus = Literal[
     CurveEnd,
     Unstudied,
     "no_solution",  # its base case has no power flow solution
+    "cleared",  # it has the required margin; how much more was not computed
     "sink_lost",  # none of the sink's load remains, so its margin is 0
 ]
 

@@ -47,6 +47,7 @@ def assess(
     reactive_margins: BusChoice = None,
     required_margin: float | None = None,
     required_mw: float | None = None,
+    screen: bool = False,
     max_step: float = MAX_STEP,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -79,6 +80,8 @@ def assess(
             "weakest" for the five with the smallest C-index.
         required_margin: the loading that `met` and `verdict` judge against; 1.1 is 10 % more.
         required_mw: the added load, in MW, that they judge against. If both are given, both count.
+        screen: find exact margins only for the outages that fall short of the required margin,
+            and for a few that seem the worst. The others get the status "cleared".
         max_step: the continuation's longest step; a shorter one gives `curve` more points.
         jobs: how many processes share the outages; 0 uses every core.
         scheduler: the address of a Dask scheduler, whose workers then share the outages.
@@ -108,6 +111,8 @@ def assess(
         False
     """
     required = Requirement(required_margin, required_mw)
+    if screen and not required:
+        raise InputError("screening needs a required margin: required_margin or required_mw")
     study = Study(
         q_limits=q_limits,
         grow_buses=grow_buses,
@@ -126,6 +131,7 @@ def assess(
             is_dispatch=isinstance(subject, Dispatch),
             outages=None if outages is False or outages is None else listed,
             notes=notes,
+            enough=required if screen else None,
             reactive_buses=chosen_buses(net, reactive_margins),
             max_step=max_step,
             jobs=jobs,
@@ -145,6 +151,7 @@ class _Request:
     Attributes:
         outages: None if none were asked for. An empty list still gets its table.
         notes: the warnings from reading that list.
+        enough: the margin with which an outage is cleared, if they are to be screened.
     """
 
     net: Network
@@ -152,6 +159,7 @@ class _Request:
     is_dispatch: bool
     outages: list[Outage] | None
     notes: list[str]
+    enough: Requirement | None
     reactive_buses: list[int] | Literal["weakest"]
     max_step: float
     jobs: int
@@ -222,7 +230,9 @@ def _unsolved(request: _Request, error: NotSolvedError) -> Assessment:
 def _outage_margins(request: _Request, analysis: ContingencyAnalysis) -> pd.DataFrame | None:
     if request.outages is None:
         return None
-    margins = margins_after(analysis, request.outages, request.jobs, request.scheduler)
+    margins = margins_after(
+        analysis, request.outages, request.jobs, request.scheduler, enough=request.enough
+    )
     return outage_table(analysis.net, request.outages, margins)
 
 

@@ -15,10 +15,13 @@ from ..stability.continuation import Curve, continuation
 from ..stability.directions import Direction
 from ..stability.power_flow import PowerFlow, power_flow
 from ..stability.scenarios import after, as_solved, cut_off, is_skipped
+from ..stability.sensitivity import participation
 from ..stability.study import Study
-from ..statuses import ScenarioStatus
+from ..statuses import COLLAPSES, ScenarioStatus
 from .nearby import margin_near
 from .outage_batches import each_outage
+from .strain import Strain, strain_of
+from .verdict import Requirement
 
 
 class Margin(NamedTuple):
@@ -28,11 +31,15 @@ class Margin(NamedTuple):
         status: why its curve ended, or why it has none.
         loading: its loading margin, if it has one.
         mw: the load that one unit of loading adds. The margin in MW is (loading - 1) * mw.
+        strain: that of its base case, if it has one.
+        collapse_bus: the bus that takes most part in its collapse, if it has one.
     """
 
     status: ScenarioStatus
     loading: float | None = None
     mw: float = np.nan
+    strain: Strain | None = None
+    collapse_bus: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +108,7 @@ class ContingencyAnalysis:
             Y = self.net.admittance_without(self.net.branches.index.get_indexer(outage.branches))
             found = margin_near(self.intact, Y)
             if found:
-                status, loading = found
-                return Margin(status, loading, self.intact.growth.mw)
+                return self.from_scratch(outage)
         return self.from_scratch(outage)
 
     def from_scratch(self, outage: Outage) -> Margin:
@@ -133,7 +139,10 @@ def why_unsolved() -> ScenarioStatus:
 def _margin_of(curve: Curve | None) -> Margin:
     if curve is None:
         return Margin(why_unsolved())
-    return Margin(curve.stop, curve.margin, curve.growth.mw)
+    bus = None
+    if curve.stop in COLLAPSES:
+        bus = int(curve.flow.net.buses.index[participation(curve).argmax()])
+    return Margin(curve.stop, curve.margin, curve.growth.mw, strain_of(curve.flow), bus)
 
 
 def margins_after(
@@ -141,8 +150,18 @@ def margins_after(
     outages: Sequence[Outage],
     jobs: int = 1,
     scheduler: str | None = None,
+    *,
+    enough: Requirement | None = None,
 ) -> list[Margin]:
     """The margin after each outage, in order."""
     _ = analysis.net  # solved once, before the workers get their copies
     found = each_outage(analysis.margin, outages, jobs, scheduler)
-    return [margin or Margin("time_limit") for margin in found]
+    margins = [margin or Margin("time_limit") for margin in found]
+    if enough and enough.margin:
+        worst = sorted(m.loading for m in margins if m.loading)[:3][-1:]
+        bar = max([enough.margin, *worst])
+        return [
+            Margin("cleared", None, m.mw, m.strain) if (m.loading or 0) > bar else m
+            for m in margins
+        ]
+    return margins

@@ -34,6 +34,13 @@ def collapse_weights(curve: Curve) -> np.ndarray:
     return weights
 
 
+def participation(curve: Curve) -> np.ndarray:
+    """Each bus's share in the collapse: the weight of its Q times the fall of its voltage."""
+    size = curve.flow.net.size
+    part = abs(collapse_weights(curve)[size:] * curve.points[-1].tangent[size:-1])
+    return part / (part.sum() or 1)
+
+
 def sensitivities(
     net: Network, curve: Curve, proportional: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -51,12 +58,10 @@ def sensitivities(
 
 
 def _by_bus(net: Network, curve: Curve, w: np.ndarray, growth: float) -> pd.DataFrame:
-    """A bus takes part in the collapse by its Q's weight times its voltage's fall."""
     end = curve.points[-1]
     w_p, w_q = np.split(w, 2)
-    part = abs(w_q * end.tangent[net.size : -1])
     columns = {
-        "participation": part / (part.sum() or 1),
+        "participation": participation(curve),
         "per_load_mw": growth * w_p / net.base,
         "per_load_mvar": growth * w_q / net.base,
         "per_shunt_mvar": -w_q * abs(end.V) ** 2 / net.base,
