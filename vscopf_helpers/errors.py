@@ -28,6 +28,12 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     return f"{shown} and {len(words) - most} more"
 
 
+def counted(count: int, one: str, several: str | None = None) -> str:
+    """A number with its noun, such as "1 tap" or "3 taps". `several` is an irregular plural."""
+    noun = one if count == 1 else several or f"{one}s"
+    return f"{count:,} {noun}"
+
+
 def optional_import(package: str, purpose: str) -> ModuleType:
     """A package from one of the extras, or an error that says how to install it.
 

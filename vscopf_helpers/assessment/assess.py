@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from .. import progress
-from ..errors import NotSolvedError
+from ..errors import InputError, NotSolvedError
 from ..formats.lists.argument import OutageChoice, parse_outages
 from ..formats.loading import load_case
 from ..grid.case import CaseSource
@@ -23,7 +23,7 @@ from . import curves
 from .assessment import Assessment
 from .contingencies import ContingencyAnalysis, margins_after
 from .operating_point import Dispatch
-from .outage_table import outage_table
+from .outage_table import Outcomes, outage_table
 from .reactive_margins import BusChoice, chosen_buses, reactive_table, weakest_buses
 from .verdict import Requirement
 
@@ -203,7 +203,10 @@ def _assess_set_points(request: _Request) -> Assessment:
         notes.append("these set points have another, less strained solution: it is used")
 
     analysis = ContingencyAnalysis(net, study, curve)
-    outages = _outage_margins(request, analysis)
+    outcomes = _outcomes(request, analysis)
+    outages = None
+    if outcomes is not None:
+        outages = outage_table(analysis.net, outcomes.outages, outcomes.margins)
     reactive_margins = _reactive_margins(request, analysis, flow)
     status, message = _ending(curve, study)
     return Assessment.of(
@@ -214,6 +217,7 @@ def _assess_set_points(request: _Request) -> Assessment:
         notes=notes,
         V=flow.V,
         trace=curve,
+        outcomes=outcomes,
         outages=outages,
         reactive_margins=reactive_margins,
     )
@@ -227,13 +231,13 @@ def _unsolved(request: _Request, error: NotSolvedError) -> Assessment:
     )
 
 
-def _outage_margins(request: _Request, analysis: ContingencyAnalysis) -> pd.DataFrame | None:
+def _outcomes(request: _Request, analysis: ContingencyAnalysis) -> Outcomes | None:
     if request.outages is None:
         return None
     margins = margins_after(
         analysis, request.outages, request.jobs, request.scheduler, enough=request.enough
     )
-    return outage_table(analysis.net, request.outages, margins)
+    return Outcomes(request.outages, margins, screened_for=request.enough or Requirement())
 
 
 def _reactive_margins(

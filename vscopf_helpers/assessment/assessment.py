@@ -25,6 +25,7 @@ from . import curves, page
 from .drawing import draw_curve
 from .nearest_collapse import STARTS, NearestCollapse, nearest_collapse
 from .operating_point import OperatingPoint
+from .outage_table import Outcomes
 from .reactive_margins import for_display, qv_curve
 from .verdict import INTACT, Requirement, Verdict, judge
 from .violations import limits_met
@@ -94,6 +95,7 @@ class Assessment:
     net: Network = field(kw_only=True, repr=False)
     _point: OperatingPoint | None = field(default=None, kw_only=True, repr=False)
     _trace: Curve | None = field(default=None, kw_only=True, repr=False)
+    _outcomes: Outcomes = field(default=Outcomes(), kw_only=True, repr=False)
 
     @classmethod
     def of(
@@ -106,6 +108,7 @@ class Assessment:
         V: np.ndarray | None = None,
         trace: Curve | None = None,
         *,
+        outcomes: Outcomes | None = None,
         outages: pd.DataFrame | None = None,
         reactive_margins: pd.DataFrame | None = None,
     ) -> Self:
@@ -124,6 +127,7 @@ class Assessment:
             net=net,
             _point=point,
             _trace=trace,
+            _outcomes=outcomes or Outcomes(),
         )
         if V is None:
             return found
@@ -173,12 +177,16 @@ class Assessment:
             "loading_margin": self.loading_margin,
             "margin_mw": self.margin_mw,
             "lost_load_mw": 0.0,
+            "growth_mw": np.nan if self._trace is None else self._trace.growth.mw,
         }
-        outages = [] if self.outages is None else self.outages.to_dict("records")
+        outages = []
+        if self.outages is not None:
+            growth_mw = [self._outcomes.margins[place].mw for place in self.outages.index]
+            outages = self.outages.assign(growth_mw=growth_mw).to_dict("records")
         scenarios = pd.DataFrame([intact, *outages])
         scenarios = scenarios.astype({"loading_margin": float, "margin_mw": float})
-        load_grows = self._trace is not None and self._trace.growth.mw > 0
-        return judge(required, scenarios, self.load_mw, load_grows)
+        screened_for = self._outcomes.screened_for
+        return judge(required, scenarios, screened_for=screened_for, load_mw=self.load_mw)
 
     @property
     def collapses(self) -> bool:

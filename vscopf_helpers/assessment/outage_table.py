@@ -1,6 +1,7 @@
 """The margins after the outages, as the table `Assessment.outages`."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from ..grid.outage import Outage
 from ..stability.scenarios import loss
 from ..statuses import ENDLESS, UNSTUDIED
 from .contingencies import Margin
+from .verdict import Requirement
 
 COLUMNS = {
     "branch": "Int64",
@@ -22,8 +24,26 @@ COLUMNS = {
     "margin_mw": float,
     "lost_load_mw": float,
     "lost_generation_mw": float,
+    "vm_min": float,
+    "vm_min_bus": "Int64",
+    "loading_percent": float,
+    "loading_branch": "Int64",
+    "collapse_bus": "Int64",
 }
 TIE_DECIMALS = 6  # margins that differ only by the solver's noise keep the list's order
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """A list of outages and what became of each, in the list's order.
+
+    Attributes:
+        screened_for: the margin that each cleared outage is known to have.
+    """
+
+    outages: Sequence[Outage] = ()
+    margins: Sequence[Margin] = ()
+    screened_for: Requirement = Requirement()
 
 
 def outage_table(net: Network, outages: Sequence[Outage], found: Sequence[Margin]) -> pd.DataFrame:
@@ -36,10 +56,12 @@ def outage_table(net: Network, outages: Sequence[Outage], found: Sequence[Margin
 
 
 def _group(found: Margin) -> int:
-    """First come those for which no margin was found, then those with one, then the rest."""
+    """First those without a margin, then those with one, the cleared, the endless, the rest."""
     if found.status in UNSTUDIED:
-        return 3
+        return 4
     if found.status in ENDLESS:
+        return 3
+    if found.status == "cleared":
         return 2
     return 0 if found.loading is None else 1
 
@@ -51,6 +73,12 @@ def _row(net: Network, outage: Outage, found: Margin) -> dict[str, object]:
         row["margin_mw"] = (found.loading - 1) * found.mw
     if not outage.unreadable:
         row["lost_load_mw"], row["lost_generation_mw"] = loss(net, outage)
+    if found.strain is not None:
+        row["vm_min"] = found.strain.vm_min
+        row["vm_min_bus"] = found.strain.vm_min_bus
+        row["loading_percent"] = found.strain.loading_percent
+        row["loading_branch"] = found.strain.loading_branch
+    row["collapse_bus"] = found.collapse_bus
     return row | _element_columns(net, outage)
 
 

@@ -2,6 +2,7 @@
 
 "Met" needs every scenario studied and at its margin. One that is short, or has no solution, makes
 it "not met". Otherwise one that was skipped, unreadable or cut off makes it "not established".
+So does one that was cleared for a margin that does not imply the required one.
 """
 
 import math
@@ -9,9 +10,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
+from ..errors import InputError, counted, listing
 from ..statuses import ENDLESS, UNSTUDIED
 
 INTACT = "the intact grid"
@@ -55,24 +57,44 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    required: Requirement, scenarios: pd.DataFrame, load_mw: float, load_grows: bool
+    required: Requirement, scenarios: pd.DataFrame, *, screened_for: Requirement, load_mw: float
 ) -> Verdict:
-    """The verdict on `scenarios`: the intact grid and the outages, in the outage table's columns.
+    """The verdict on `scenarios`: the intact grid, then the outages.
 
-    Unless `load_grows`, a curve without an end shows no margin: it only shows an empty sink.
+    They have the outage table's columns, and `growth_mw`: the load that a unit of loading adds.
     """
     status = scenarios.status
-    is_endless = status.isin(ENDLESS) & load_grows
+    # Unless load grows, a curve without an end shows no margin: it only shows an empty sink.
+    is_endless = status.isin(ENDLESS) & (scenarios.growth_mw.iloc[0] > 0)
+    is_cleared = status == "cleared"
+    is_enough = is_cleared & _implies(screened_for, required, scenarios.growth_mw)
     # An open scenario is neither known to have the margin nor known to lack it.
-    is_open = scenarios.loading_margin.isna() & ~is_endless & (status != "no_solution")
+    is_open = scenarios.loading_margin.isna() & ~is_endless & ~is_enough & (status != "no_solution")
     met, headline = _decide(required, _is_short(required, scenarios), is_open)
     sentences = [
         headline,
         _least_margin(scenarios, by="margin_mw" if required.margin is None else "loading_margin"),
-        *_special_cases(scenarios, is_endless, is_open),
+        _screening(screened_for, cleared=is_cleared.sum(), too_little=(is_cleared & is_open).sum()),
+        *_special_cases(scenarios, is_endless, is_open & ~is_cleared),
         _lost_load(scenarios[~status.isin(UNSTUDIED)], load_mw),
     ]
     return Verdict(met, " ".join(sentence for sentence in sentences if sentence))
+
+
+def _implies(known: Requirement, required: Requirement, growth_mw: pd.Series) -> pd.Series:
+    """Which scenarios have the `required` margin if they have the `known` one.
+
+    Each converts a loading to MW at its own rate:  MW = (loading - 1) * growth_mw.
+    """
+    rate = growth_mw.where(growth_mw > 0)
+    loading = 1.0 if known.margin is None else known.margin
+    mw = np.nan if known.mw is None else known.mw
+    implied = pd.Series(True, growth_mw.index)
+    if required.margin is not None:
+        implied &= np.fmax(loading, 1 + mw / rate) >= required.margin
+    if required.mw is not None:
+        implied &= np.fmax(mw, (loading - 1) * rate) >= required.mw
+    return implied
 
 
 def _is_short(required: Requirement, scenarios: pd.DataFrame) -> pd.Series:
@@ -129,6 +151,19 @@ def _least_margin(scenarios: pd.DataFrame, by: str) -> str:
     least = known.loc[known[by].idxmin()]
     size = f"{least.margin_mw:,.1f} MW (a loading of {least.loading_margin:.4f})"
     return f"The least margin found is {size}, for {least['name']}."
+
+
+def _screening(screened_for: Requirement, cleared: int, too_little: int) -> str:
+    """What is known of the cleared outages, and what is not."""
+    if not cleared:
+        return ""
+    words = (
+        f"Screening cleared {counted(cleared, 'contingency', 'contingencies')} for {screened_for}: "
+        "a cleared margin was not computed, and may lie anywhere above that."
+    )
+    if too_little:
+        words += f" For {too_little:,} of them, that does not establish the required margin."
+    return words
 
 
 def _lost_load(scenarios: pd.DataFrame, load_mw: float) -> str:

@@ -65,6 +65,11 @@ def _assess(command: ArgumentParser) -> None:
     verdict = "give a verdict against this"
     command.add_argument("--required-margin", type=float, metavar="M", help=verdict)
     command.add_argument("--required-mw", type=float, metavar="MW", help=verdict)
+    command.add_argument(
+        "--screen",
+        action="store_true",
+        help="find exact margins only for the outages that fall short of it, and the worst few",
+    )
     _add_time_limit_and_quiet(command)
     _add_json(command)
     _add_workers(command, default="1")

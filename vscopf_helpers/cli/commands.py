@@ -64,7 +64,7 @@ def assess(arguments: Namespace) -> Reply:
     if arguments.out:
         page.check_request(arguments.out)
     case = vh.load_case(arguments.case)
-    options = _pick(arguments, "reactive_margins", "required_margin", "required_mw")
+    options = _pick(arguments, "reactive_margins", "required_margin", "required_mw", "screen")
     assessment = vh.assess(case, **options, **_study_options(arguments))
     reply = {"case": case.name} | _pick(assessment, "status", "message", "warnings")
     if assessment.collapses:
