@@ -63,6 +63,7 @@ def test_pandapowers_own_controllers_are_read_and_named(tmp_path):
     pp.to_json(net, path := tmp_path / "net.json")
     (warning,) = vh.load_case(path).warnings
     assert "controllers do not run" in warning
+    assert warning.endswith("as saved: 1 ContinuousTapControl, 1 ConstControl")
 
 
 @pytest.mark.parametrize("layout", ["columns", "tables", "wrapped"])

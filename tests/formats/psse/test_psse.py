@@ -229,11 +229,35 @@ def test_a_multi_terminal_link(load):
         ({"motor": "0\n1,2,3"}, "of no known kind"),
         ({"vsc": "'V',1,0\n3,2,2,-30\n4,2,2,30"}, "without DC line `V`"),
         ({"transformer": f"3,4,0\n0,0.1\n1{',' * 13}6\n1"}, "correction table 6"),
-        ({"switched": "3,1,0,1,1.05,0.95,0,100,'',5"}, "stay as saved: switched shunts"),
+        ({"switched": "3,1,0,1,1.05,0.95,0,100,'',5"}, "stay as saved: 1 switched shunt"),
     ],
 )
 def test_what_is_left_out_is_named(load, changes, words):
     assert [words in warning for warning in load(**changes).warnings] == [True]
+
+
+def test_only_the_controls_that_would_act_are_counted(load):
+    def winding(cod):
+        return f"1,0,0,0,0,0,{cod}"
+
+    def two_windings(circuit, cod, status=1):
+        return f"3,4,0,'{circuit}',1,1,1,0,0,2,'',{status}\n0,0.1\n{winding(cod)}\n1"
+
+    second_winding_open = "2,3,4,'1',1,1,1,0,0,2,'',2\n0,0.1,100,0,0.1,100,0,0.1,100"
+    transformers = [
+        two_windings(1, cod=1),
+        two_windings(2, cod=-1),
+        two_windings(3, cod=1, status=0),
+        two_windings(4, cod=3),
+        "\n".join([second_winding_open, winding(1), winding(1), winding(2)]),
+    ]
+    shunts = ["3,1,0,1", "4,2,0,1", "2,0,0,1", "1,1,0,0"]  # the last two are locked, and out
+    units = ["1,'1'", "2,'1',50,0,999,-999,1.0,3", "2,'2',5,0,999,-999,1.0,3,100,0,1,0,0,1,0"]
+    case = load(
+        transformer="\n".join(transformers), switched="\n".join(shunts), unit="\n".join(units)
+    )
+    counts = "3 taps, 1 phase shifter, 2 switched shunts, 1 remote regulator"
+    assert f"these controls do not act, and stay as saved: {counts}" in case.warnings
 
 
 def test_what_changes_nothing_needs_no_warning(load):

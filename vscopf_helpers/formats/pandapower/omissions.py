@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -152,8 +153,12 @@ def _simplified_power_flow(net: pandapowerNet, live: LiveTables) -> Iterator[str
     dependent_shares = live["load"].filter(regex="^const_[zi]_").astype(float).fillna(0)
     if dependent_shares.any(axis=None) and options.get("voltage_depend_loads", True):
         yield "voltage-dependent loads (`const_z_*`, `const_i_*`) are taken as constant power"
-    if flag(net.controller, "in_service", True).any():
-        yield "controllers do not run: taps and set points stay as they are"
+    controllers = net.controller.object[flag(net.controller, "in_service", True)]
+    if len(controllers):
+        # One controller may move several elements, or none, so it is they that are counted.
+        counts = Counter(type(controller).__name__ for controller in controllers)
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
+        yield f"controllers do not run, so taps, shunts and set points stay as saved: {kinds}"
 
 
 def _is_ignored(option: str, value: object) -> bool:

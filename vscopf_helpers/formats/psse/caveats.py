@@ -1,14 +1,22 @@
 """What a PSS/E file holds beyond the model."""
 
-from ...errors import listing
+from collections import Counter
+
+from ...errors import counted, listing
+from ...grid.case import ISOLATED
 from .layouts import IRRELEVANT, LINES, UNMODELLED, known_fields
 from .records import Record, Sections
+from .transformers import OPEN_WINDING
 
 WINDINGS = (1, 2, 3)
+PHASE_CONTROLS = (3, 5)  # the values of COD with which a winding moves its angle, not its ratio
 
 
-def caveats(found: Sections) -> list[str]:
-    """A warning for each kind of thing that is left out or simplified, the weightiest first."""
+def caveats(found: Sections, remote_regulators: int) -> list[str]:
+    """A warning for each kind of thing that is left out or simplified, the weightiest first.
+
+    `remote_regulators` is the number of running units whose IREG names another bus.
+    """
     warnings = []
     if found["caseid"][0].number("ic", 0):
         warnings.append("the file is marked as changes to another case (IC = 1), but is read alone")
@@ -28,7 +36,7 @@ def caveats(found: Sections) -> list[str]:
             f"the voltage-dependent loads at bus {listing(buses)} are constant "
             "power, at their value for the stored voltage"
         )
-    if frozen := _automatic_controls(found):
+    if frozen := _automatic_controls(found, remote_regulators):
         warnings.append(f"these controls do not act, and stay as saved: {', '.join(frozen)}")
     return warnings
 
@@ -92,19 +100,38 @@ def _buses_with_voltage_dependent_loads(found: Sections) -> list[int]:
     return list(dict.fromkeys(buses))
 
 
-def _automatic_controls(found: Sections) -> list[str]:
-    """The kinds of control that PSS/E would let act on this file.
+def _automatic_controls(found: Sections, remote_regulators: int) -> list[str]:
+    """The controls that PSS/E would let act on this file, with their numbers.
 
-    A tap acts if its COD is positive, a switched shunt unless its MODSW is 0, and an area's
-    interchange if ISW names the bus that makes it up.
+    A switched shunt acts unless its MODSW is 0, and an area's interchange if ISW names the bus that
+    makes it up.
     """
-    controls = []
-    transformers = filter(_in_service, found["transformer"])
-    if any(record.number(f"cod{k}", 0) > 0 for record in transformers for k in WINDINGS):
-        controls.append("taps")
-    if any(shunt.number("modsw", 1) for shunt in found["swshunt"] if _in_service(shunt)):
-        controls.append("switched shunts")
+    isolated = {abs(bus.whole("ibus")) for bus in found["bus"] if bus.whole("ide", 1) == ISOLATED}
+    counts = _automatic_windings(found["transformer"], isolated)
+    counts["switched shunt"] = sum(
+        _in_service(shunt) and shunt.number("modsw", 1) != 0
+        for shunt in found["swshunt"]
+        if abs(shunt.whole("ibus")) not in isolated
+    )
+    counts["remote regulator"] = remote_regulators
+    controls = [counted(count, kind) for kind, count in counts.items() if count]
     areas = found["area"]
     if len(areas) > 1 and any(area.number("isw", 0) for area in areas):
         controls.append("area interchanges")
     return controls
+
+
+def _automatic_windings(transformers: list[Record], isolated: set[int]) -> Counter[str]:
+    """The taps and the phase shifters in service that act, as their COD is positive."""
+    counts = Counter({"tap": 0, "phase shifter": 0})
+    for record in filter(_in_service, transformers):
+        buses = [abs(record.whole(field, 0)) for field in ("ibus", "jbus", "kbus")]
+        if buses[2]:
+            open_winding = OPEN_WINDING.get(record.whole("stat", 1))
+            live = [k for k in WINDINGS if k != open_winding and buses[k - 1] not in isolated]
+        else:  # of two windings, only the first has a control
+            live = [1] if isolated.isdisjoint(buses) else []
+        for code in (record.number(f"cod{k}", 0) for k in live):
+            if code > 0:
+                counts["phase shifter" if code in PHASE_CONTROLS else "tap"] += 1
+    return counts

@@ -28,6 +28,7 @@ def read_raw(data: bytes, name: str) -> Case:
     units = read_units(found["generator"], buses, base)
     dc_lines = read_dc_lines(found, buses)
     branches = _read_branches(found, buses, base)
+    remote_regulators = sum(unit.running and unit.regulated_bus != 0 for unit in units)
     # This moves units to new buses, so it comes before the look at what regulates each bus.
     step_ups = add_step_ups(units, buses, base)
     unregulated = release_unregulated_buses(units, buses)
@@ -38,7 +39,7 @@ def read_raw(data: bytes, name: str) -> Case:
         case.generators["regulated_bus"] = [unit.regulated_bus for unit in units]
         case.generators["regulation_share"] = [unit.share for unit in units]
 
-    case.warnings += form_warnings + dc_lines.warnings() + caveats(found)
+    case.warnings += form_warnings + dc_lines.warnings() + caveats(found, remote_regulators)
     if unregulated:
         case.warnings.append(
             f"the units at bus {listing(unregulated)} have equal reactive limits: their Q is "
