@@ -15,7 +15,8 @@ def test_transfers_agree_with_matpower(row):
     study = {"grow_areas": [row.sink_area], "source_areas": [row.source_area]}
     found = vh.assess(case, **study)
     assert found.margin_mw == close(row.margin_mw)
-    assert found.limits.query("margin_mw > 0").groupby("kind").first().to_numpy().tolist() == [
+    first = found.limits.query("margin_mw > 0").groupby("kind").first()
+    assert first[["element", "margin_mw"]].to_numpy().tolist() == [
         [row.low_voltage_bus, close(row.low_voltage_mw)],
         [row.overload_branch, close(row.overload_mw)],
     ]
@@ -31,7 +32,7 @@ def test_transfers_agree_with_matpower(row):
 def test_reactive_margins_agree_with_matpower(row):
     for q_limits, expected in ((False, row.margin_mvar), (True, row.margin_mvar_q_limits)):
         table = vh.assess(row.case, q_limits=q_limits, reactive_margins=[row.bus]).reactive_margins
-        assert table.to_numpy().tolist() == [[row.bus, close(expected)]]
+        assert table[["bus", "margin_mvar"]].to_numpy().tolist() == [[row.bus, close(expected)]]
 
 
 @each_row(reference("contingencies").astype("string").fillna(""))
@@ -40,6 +41,45 @@ def test_contingencies_agree_with_matpower(row):
     elements += [("generator", int(float(k))) for k in row.generators.split()]
     table = vh.assess(row.case, outages={"both": elements}).outages
     assert table.loading_margin.item() == pytest.approx(float(row.loading_margin), abs=1e-5)
+
+
+RTS_TRANSFER = {"grow_areas": [2], "source_areas": [3], "q_limits": True}
+
+
+def test_a_transfers_sensitivities_in_mw_agree_with_finite_differences():
+    """Neither bus 107 nor its unit is in the sink or the source, so the direction stays."""
+    case = vh.load_case("case_RTS_GMLC")
+    found = vh.assess(case, **RTS_TRANSFER)
+
+    def slope(table, row, column, h=0.5):
+        margins = []
+        for change in (h, -h):
+            moved = case.copy()
+            getattr(moved, table).loc[row, column] += change
+            margins.append(vh.assess(moved, **RTS_TRANSFER).margin_mw)
+        return pytest.approx((margins[0] - margins[1]) / (2 * h), rel=0.02)
+
+    assert found.sensitivities.mw_per_shunt_mvar[208] == slope("buses", 208, "bs")
+    assert found.sensitivities.mw_per_load_mw[107] == slope("buses", 107, "pd")
+    assert found.generator_sensitivities.mw_per_mw[9] == slope("generators", 9, "pg")
+    assert "mw_per_load_mw" not in vh.assess(case).sensitivities
+
+
+def test_the_collapse_lies_in_the_sink_and_the_weakest_bus_in_the_source():
+    at_collapse, weakest = (
+        vh.assess("case_RTS_GMLC", reactive_margins=rule, **RTS_TRANSFER)
+        for rule in ("collapse", "weakest")
+    )
+    assert list(at_collapse.reactive_margins.bus) == list(at_collapse.sensitivities.index[:5])
+    assert set(at_collapse.reactive_margins.bus // 100) == {2}
+    assert list(weakest.reactive_margins.bus) == list(weakest.weak_buses.index[:5])
+    assert weakest.weakest_bus == 308
+
+
+def test_without_a_collapse_it_has_no_buses():
+    found = vh.assess("case39", p_limits=True, reactive_margins="collapse")
+    assert (found.collapse, found.reactive_margins) == ("source_exhausted", None)
+    assert "no reactive margins" in found.warnings[-1]
 
 
 def three_sources():

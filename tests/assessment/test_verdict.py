@@ -69,7 +69,10 @@ def test_an_unreadable_contingency_is_neither_met_nor_secured():
 def test_lost_load_is_named():
     found = vh.assess("case33bw", outages=[17, 2], required_margin=1.1)
     assert found.met is True
-    assert "Load is lost with branch 2, branch 17: up to 3.3 MW (87.6 %" in found.verdict
+    assert (
+        "Load is lost with branch 2 (2-3 [12.66 kV]), branch 17 (17-18 [12.66 kV]): "
+        "up to 3.3 MW (87.6 %"
+    ) in found.verdict
 
 
 def test_a_lost_sink_has_no_margin():

@@ -71,7 +71,7 @@ def test_base_case_switches_carry_through_and_limits_add_up():
     at_bus_1 = case.generators.bus == 1
     case.generators.loc[at_bus_1, "qmax"] = 2.0
     found = vh.assess(case, q_limits=True)
-    assert found.events.iloc[0].tolist() == [1.0, 1, "qmax"]
+    assert found.events.iloc[0].tolist()[:3] == [1.0, 1, "qmax"]
     case.buses.loc[1, "type"], case.generators.loc[at_bus_1, "qg"] = 1, 2.0
     assert vh.assess(case, q_limits=True).loading_margin == pytest.approx(found.loading_margin)
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
 
 import pandas as pd
 
@@ -11,20 +10,30 @@ from ..errors import InputError, NotSolvedError
 from ..formats.lists.argument import OutageChoice, parse_outages
 from ..formats.loading import load_case
 from ..grid.case import CaseSource
+from ..grid.names import Names
 from ..grid.network import Network
 from ..grid.outage import Outage
 from ..stability.continuation import MAX_STEP, Curve
 from ..stability.directions import Direction
-from ..stability.power_flow import SAME_STATE, PowerFlow, power_flow
+from ..stability.power_flow import SAME_STATE, power_flow
 from ..stability.scenarios import as_solved
 from ..stability.study import Study, Weights
 from ..statuses import STUCK, AssessmentStatus
 from . import curves
 from .assessment import Assessment
+from .broken_limits import BrokenLimits
 from .contingencies import ContingencyAnalysis, margins_after
 from .operating_point import Dispatch
 from .outage_table import Outcomes, outage_table
-from .reactive_margins import BusChoice, chosen_buses, reactive_table, weakest_buses
+from .reactive_margins import (
+    BusChoice,
+    BusRule,
+    chosen_buses,
+    collapse_buses,
+    reactive_table,
+    weakest_buses,
+)
+from .strain import strain_of
 from .verdict import Requirement
 
 Subject = Dispatch | CaseSource
@@ -76,8 +85,9 @@ def assess(
         p_limits: a unit stops at its pmax, and the others take up its share.
         share_lost: the other units, not just the reference bus, make up for what an outage loses.
         subsystems: the .sub file that a .con file of `outages` refers to.
-        reactive_margins: the buses at which to find the most reactive load that can be added, or
-            "weakest" for the five with the smallest C-index.
+        reactive_margins: the buses at which to find the most reactive load that can be added;
+            "weakest" for the five with the smallest C-index; or "collapse" for the five that take
+            most part in the intact grid's collapse.
         required_margin: the loading that `met` and `verdict` judge against; 1.1 is 10 % more.
         required_mw: the added load, in MW, that they judge against. If both are given, both count.
         screen: find exact margins only for the outages that fall short of the required margin,
@@ -94,7 +104,7 @@ def assess(
 
     Raises:
         InputError: the case cannot be read, or an argument is invalid or names a bus, an area or
-            an element that is not in service.
+            an element that does not exist or is out of service.
         NotSolvedError: `subject` is a result without a dispatch.
 
     Example:
@@ -141,7 +151,7 @@ def assess(
             found = _assess_relaxed(request)
         else:
             found = _assess_set_points(request)
-    return replace(found, required=required)
+    return replace(found, required=required, is_dispatch=request.is_dispatch)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,7 +170,7 @@ class _Request:
     outages: list[Outage] | None
     notes: list[str]
     enough: Requirement | None
-    reactive_buses: list[int] | Literal["weakest"]
+    reactive_buses: list[int] | BusRule
     max_step: float
     jobs: int
     scheduler: str | None
@@ -202,12 +212,15 @@ def _assess_set_points(request: _Request) -> Assessment:
     if request.is_dispatch and abs(abs(flow.V) - net.buses.vm).max() > SAME_STATE:
         notes.append("these set points have another, less strained solution: it is used")
 
+    buses = _reactive_buses(request, curve)
+    if request.reactive_buses == "collapse" and not buses:
+        notes.append("there are no reactive margins, as no bus takes part in a collapse")
+
     analysis = ContingencyAnalysis(net, study, curve)
     outcomes = _outcomes(request, analysis)
-    outages = None
-    if outcomes is not None:
-        outages = outage_table(analysis.net, outcomes.outages, outcomes.margins)
-    reactive_margins = _reactive_margins(request, analysis, flow)
+    limits = BrokenLimits(net, Names(net.case), strain_of(flow), outcomes.solved())
+    outages = None if request.outages is None else outage_table(analysis.net, outcomes, limits)
+    reactive_margins = _reactive_margins(request, analysis, curve, buses)
     status, message = _ending(curve, study)
     return Assessment.of(
         net,
@@ -217,6 +230,7 @@ def _assess_set_points(request: _Request) -> Assessment:
         notes=notes,
         V=flow.V,
         trace=curve,
+        limits=limits,
         outcomes=outcomes,
         outages=outages,
         reactive_margins=reactive_margins,
@@ -231,24 +245,31 @@ def _unsolved(request: _Request, error: NotSolvedError) -> Assessment:
     )
 
 
-def _outcomes(request: _Request, analysis: ContingencyAnalysis) -> Outcomes | None:
+def _outcomes(request: _Request, analysis: ContingencyAnalysis) -> Outcomes:
     if request.outages is None:
-        return None
+        return Outcomes()
     margins = margins_after(
         analysis, request.outages, request.jobs, request.scheduler, enough=request.enough
     )
     return Outcomes(request.outages, margins, screened_for=request.enough or Requirement())
 
 
+def _reactive_buses(request: _Request, curve: Curve) -> list[int]:
+    if request.reactive_buses == "weakest":
+        return weakest_buses(curve.flow)
+    if request.reactive_buses == "collapse":
+        return collapse_buses(curve)
+    return request.reactive_buses
+
+
 def _reactive_margins(
-    request: _Request, analysis: ContingencyAnalysis, flow: PowerFlow
+    request: _Request, analysis: ContingencyAnalysis, curve: Curve, buses: list[int]
 ) -> pd.DataFrame | None:
-    buses = weakest_buses(flow) if request.reactive_buses == "weakest" else request.reactive_buses
     if not buses:
         return None
     outages = request.outages or []
     return reactive_table(
-        flow, buses, analysis, outages, jobs=request.jobs, scheduler=request.scheduler
+        curve.flow, buses, analysis, outages, jobs=request.jobs, scheduler=request.scheduler
     )
 
 

@@ -14,6 +14,7 @@ from ..display import html
 from ..errors import NotSolvedError
 from ..files import write_atomically, write_tables
 from ..formats.writing import check_target
+from ..grid.names import Names
 from ..grid.network import Network
 from ..stability.c_index import CIndex
 from ..stability.continuation import Curve
@@ -21,12 +22,15 @@ from ..stability.jacobian import load_jacobian, smallest_singular_value
 from ..stability.sensitivity import sensitivities
 from ..stability.study import Study
 from ..statuses import COLLAPSES, AssessmentStatus, ScenarioStatus, WithMargin
-from . import curves, page
-from .drawing import draw_curve
+from . import curves, page, shown_tables
+from .broken_limits import BrokenLimits, element_label
+from .contingencies import ContingencyAnalysis
+from .drawing import check_drawn_bus, draw_curve
 from .nearest_collapse import STARTS, NearestCollapse, nearest_collapse
 from .operating_point import OperatingPoint
-from .outage_table import Outcomes
-from .reactive_margins import for_display, qv_curve
+from .outage_table import Outcomes, titles
+from .reactive_margins import qv_curve
+from .reservations import with_reservations
 from .verdict import INTACT, Requirement, Verdict, judge
 from .violations import limits_met
 
@@ -43,6 +47,7 @@ class Assessment:
     `generator_sensitivities` are computed on first use. They raise `NotSolvedError` if the power
     flow or the collapse that they need was not found. `met` and `verdict` judge the required
     margin; `plot`, `plot_qv` and `plot_network` draw; `write` saves a report or the tables.
+    A table's column `label` names its element as planners do.
 
     Attributes:
         status: "converged"; "not_converged" if the power flow or the continuation failed; or
@@ -57,14 +62,16 @@ class Assessment:
         loading_margin: the loading at which the curve ends, as a multiplier: 1.0 is none left.
         collapse: how it ends there: "nose", "limit_induced" or, short of any collapse,
             "source_exhausted".
-        outages: each outage's `status`, `loading_margin`, `margin_mw` and what it loses, worst
-            first; None if no outages were studied.
+        outages: each outage's `status`, `loading_margin`, `margin_mw`, lowest voltage, highest
+            loading and what it loses, worst first; None if no outages were studied.
         margin_mw: the load that has been added at `loading_margin`.
         reactive_margins: the `margin_mvar` of each bus that was asked for and, with outages, its
             least over them; None if no bus was studied.
         required: the margin that `met` and `verdict` judge against.
         study: which loads grow, who supplies them, and within which limits.
         net: the grid that was assessed.
+        doubts: those of the `warnings` that put every margin in doubt.
+        is_dispatch: whether it is a result of `solve` that was assessed.
 
     Example:
         >>> import vscopf_helpers as vh
@@ -74,7 +81,7 @@ class Assessment:
         >>> print(f"{found.loading_margin:.2f} times the load, or {found.margin_mw:.0f} MW more")
         4.06 times the load, or 793 MW more
         >>> list(found.weak_buses.columns)
-        ['c_index', 'vm_pu']
+        ['c_index', 'vm_pu', 'label']
     """
 
     status: AssessmentStatus
@@ -93,6 +100,9 @@ class Assessment:
     required: Requirement = field(default=Requirement(), kw_only=True, repr=False)
     study: Study = field(kw_only=True, repr=False)
     net: Network = field(kw_only=True, repr=False)
+    doubts: list[str] = field(default_factory=list, kw_only=True, repr=False)
+    is_dispatch: bool = field(default=False, kw_only=True, repr=False)
+    _limits: BrokenLimits | None = field(default=None, kw_only=True, repr=False)
     _point: OperatingPoint | None = field(default=None, kw_only=True, repr=False)
     _trace: Curve | None = field(default=None, kw_only=True, repr=False)
     _outcomes: Outcomes = field(default=Outcomes(), kw_only=True, repr=False)
@@ -108,6 +118,7 @@ class Assessment:
         V: np.ndarray | None = None,
         trace: Curve | None = None,
         *,
+        limits: BrokenLimits | None = None,
         outcomes: Outcomes | None = None,
         outages: pd.DataFrame | None = None,
         reactive_margins: pd.DataFrame | None = None,
@@ -116,17 +127,20 @@ class Assessment:
         # This raises if the C-index is undefined, which may be the reason why there is no `V`.
         index = CIndex(net)
         point = None if V is None else OperatingPoint(net, index, abs(V), np.angle(V))
+        doubts = [] if trace is None else curves.doubts(trace)
         found = cls(
             status=status,
             message=message,
             load_mw=float(np.real(net.consumption(net.generation).sum())),
-            warnings=net.warnings + notes,
+            warnings=doubts + net.warnings + notes,
+            doubts=doubts,
             outages=outages,
             reactive_margins=reactive_margins,
             study=study,
             net=net,
             _point=point,
             _trace=trace,
+            _limits=limits,
             _outcomes=outcomes or Outcomes(),
         )
         if V is None:
@@ -144,6 +158,11 @@ class Assessment:
             found.collapse = cast(WithMargin, trace.stop)
         return found
 
+    @cached_property
+    def names(self) -> Names:
+        """The labels of the grid's elements."""
+        return Names(self.net.case)
+
     @property
     def measures(self) -> dict[str, float | None]:
         """The numbers of the intact grid by name, in the order in which a summary shows them."""
@@ -157,6 +176,16 @@ class Assessment:
             "load_mw": self.load_mw,
         }
 
+    @property
+    def weakest_bus_label(self) -> str | None:
+        """The weakest bus with its name and base voltage."""
+        return None if self.weakest_bus is None else self.names.bus(self.weakest_bus)
+
+    @property
+    def shown_measures(self) -> dict[str, object]:
+        """`measures` for people."""
+        return {**self.measures, "weakest_bus": self.weakest_bus_label}
+
     # The verdict
 
     @property
@@ -166,11 +195,29 @@ class Assessment:
 
     @property
     def verdict(self) -> str:
-        """The verdict on the required margin in words, with what it rests on."""
+        """The verdict in words: the margin, the lowest voltage and the highest loading."""
         return self.judge(self.required).words
 
     def judge(self, required: Requirement) -> Verdict:
         """The verdict on any requirement, over the intact grid and the outages."""
+        verdict = judge(
+            required,
+            self._scenarios(),
+            screened_for=self._outcomes.screened_for,
+            load_mw=self.load_mw,
+        )
+        if self._limits is None:
+            return verdict
+        return with_reservations(
+            verdict,
+            self.doubts,
+            self._limits,
+            outage_count=len(self._outcomes.outages),
+            is_dispatch=self.is_dispatch,
+        )
+
+    def _scenarios(self) -> pd.DataFrame:
+        """The intact grid and the outages, as `judge` takes them."""
         intact = {
             "name": INTACT,
             "status": self.stop,
@@ -182,11 +229,18 @@ class Assessment:
         outages = []
         if self.outages is not None:
             growth_mw = [self._outcomes.margins[place].mw for place in self.outages.index]
-            outages = self.outages.assign(growth_mw=growth_mw).to_dict("records")
+            table = self.outages.assign(name=titles(self.outages), growth_mw=growth_mw)
+            outages = table[list(intact)].to_dict("records")
         scenarios = pd.DataFrame([intact, *outages])
-        scenarios = scenarios.astype({"loading_margin": float, "margin_mw": float})
-        screened_for = self._outcomes.screened_for
-        return judge(required, scenarios, screened_for=screened_for, load_mw=self.load_mw)
+        return scenarios.astype({"loading_margin": float, "margin_mw": float})
+
+    @property
+    def broken_limits(self) -> pd.DataFrame | None:
+        """Each `vmin` and rating that is broken before any growth, when intact or after an outage.
+
+        It is None without a power flow.
+        """
+        return None if self._limits is None else self._limits.table
 
     @property
     def collapses(self) -> bool:
@@ -217,7 +271,8 @@ class Assessment:
     @cached_property
     def buses(self) -> pd.DataFrame:
         """The voltage of every bus in service and the C-index of every load bus."""
-        return self.net.case.for_user(self.net.spread(self.point.table()))
+        table = self.net.case.for_user(self.net.spread(self.point.table()))
+        return self.names.labelled(table, "bus")
 
     def c_index(self, buses: Sequence[int] | pd.Index) -> np.ndarray:
         """The C-index of just these buses, which on a large grid is much quicker than `buses`."""
@@ -226,7 +281,7 @@ class Assessment:
     @property
     def weak_buses(self) -> pd.DataFrame:
         """The ten load buses with the smallest C-index, weakest first."""
-        return self.point.weak_buses
+        return self.names.labelled(self.point.weak_buses, "bus")
 
     # The way to the collapse
 
@@ -238,8 +293,25 @@ class Assessment:
         return self._trace
 
     @cached_property
-    def _smooth_trace(self) -> Curve:
+    def smooth_trace(self) -> Curve:
+        """`trace`, in steps short enough to draw."""
         return curves.smooth(self.trace)
+
+    def outage_trace(self, place: int) -> Curve | None:
+        """The curve after the outage with this index in `outages`; None without a base case."""
+        analysis = ContingencyAnalysis(self.net, self.study, self.trace)
+        return analysis.trace(self._outcomes.outages[place])
+
+    @cached_property
+    def focus(self) -> tuple[str, int]:
+        """What sets apart the bus that pictures mark, and its number.
+
+        The C-index knows no direction, so in a transfer the weakest bus may lie far from harm.
+        """
+        if self.study.is_proportional or not self.margin_mw:
+            return "Weakest", int(self.point.weak_buses.index[0])
+        role = "Collapses here" if self.collapses else "Voltage falls most"
+        return role, curves.critical_bus(self.trace)
 
     @cached_property
     def curve(self) -> pd.DataFrame:
@@ -249,20 +321,23 @@ class Assessment:
     @cached_property
     def events(self) -> pd.DataFrame:
         """The buses that reached or left a reactive limit, in order; the base case's at 1."""
-        return curves.event_table(self.trace)
+        return self.names.labelled(curves.event_table(self.trace), "bus")
 
     @cached_property
     def limits(self) -> pd.DataFrame:
         """The MW at which each bus first falls below `vmin`, and each branch passes its rating."""
-        if self._smooth_trace.margin is None or progress.time_is_up():
+        if self.smooth_trace.margin is None or progress.time_is_up():
             raise NotSolvedError("limits need a curve that was followed to its end")
-        return limits_met(self._smooth_trace)
+        table = limits_met(self.smooth_trace)
+        pairs = zip(table.kind, table.element, strict=True)
+        return table.assign(label=[element_label(self.names, *pair) for pair in pairs])
 
     @cached_property
     def sensitivities(self) -> pd.DataFrame:
         """Each bus's participation in the collapse, largest first.
 
         With it comes the margin gained per MW and MVAr of its load, and per MVAr of capacitor.
+        That is a loading. In a transfer, the columns that begin with `mw_` give it in MW too.
         """
         by_bus, _ = self._sensitivities
         return by_bus.sort_values("participation", ascending=False, kind="stable")
@@ -277,7 +352,8 @@ class Assessment:
     def _sensitivities(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         if not self.collapses:
             raise NotSolvedError(f"there is no collapse to analyse: {self.message}")
-        return sensitivities(self.net, self.trace, self.study.is_proportional)
+        by_bus, by_generator = sensitivities(self.net, self.trace, self.study.is_proportional)
+        return self.names.labelled(by_bus, "bus"), self.names.labelled(by_generator, "generator")
 
     def nearest_collapse(self, starts: int = STARTS) -> NearestCollapse:
         """The smallest change of load, in MVA and in any direction, that is found to collapse.
@@ -306,7 +382,7 @@ class Assessment:
             mw: draw against the added MW instead of the loading. That is the default unless
                 everything grows in proportion.
         """
-        curve = self._smooth_trace
+        curve = self.smooth_trace
         if bus is None:
             bus = curves.voltage_table(curve).iloc[-1].idxmin()
         if mw is None:
@@ -315,24 +391,30 @@ class Assessment:
 
     def plot_qv(self, bus: int, ax: "Axes | None" = None, *, label: str = "") -> "Axes":
         """Draw the voltage of `bus` as reactive load is added there."""
+        check_drawn_bus(self.net, bus)
         curve = curves.smooth(qv_curve(self.trace.flow, bus, self.study.q_limits))
         return draw_curve(ax, curve, bus, label=label or f"Bus {bus}", unit="MVAr")
 
     def plot_network(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the grid coloured by C-index; of a large grid, the weakest bus's neighbourhood."""
-        return self.point.plot_network(ax, binding=[])
+        """Draw the grid coloured by C-index; of a large grid, the marked bus's neighbourhood.
+
+        That is the weakest bus or, in a transfer, the one where it collapses.
+        """
+        focus = None if self.weakest_bus is None else self.focus
+        return self.point.plot_network(ax, binding=[], focus=focus)
 
     def _repr_html_(self) -> str:
         tables = {}
-        if self._point is not None:
-            tables["Weakest buses"] = self.weak_buses
         if self.outages is not None:
-            columns = ["name", "status", "loading_margin", "margin_mw"]
-            tables["Worst outages"] = self.outages[columns]
+            columns = ["contingency", "status", "loading_margin", "margin_mw", "vm_min"]
+            tables["Worst outages"] = shown_tables.outages(self.outages)[columns]
+        if self._point is not None:
+            tables["Weakest buses"] = shown_tables.by_bus(self.weak_buses)
         if self.reactive_margins is not None:
-            tables["Reactive margins"] = for_display(self.reactive_margins)
+            tables["Reactive margins"] = shown_tables.reactive_margins(self.reactive_margins)
         message = f"{self.message}. {self.verdict}" if self.required else self.message
-        return html.card(self.net.case.name, message, self.measures, self.warnings, tables=tables)
+        title = self.net.case.name
+        return html.card(title, message, self.shown_measures, self.warnings, tables=tables)
 
     def write(
         self,
@@ -364,6 +446,7 @@ class Assessment:
             "status": self.status,
             **self.measures,
             "collapse": self.collapse,
+            "weakest_bus_label": self.weakest_bus_label,
         }
         write_tables(path, summary, self._tables())
 
@@ -374,6 +457,8 @@ class Assessment:
             names += ["buses", "weak_buses"]
         if self.outages is not None:
             names.append("outages")
+        if self.broken_limits is not None:
+            names.append("broken_limits")
         if self.reactive_margins is not None:
             names.append("reactive_margins")
         if self.loading_margin is not None:

@@ -11,8 +11,9 @@ from ..errors import NotSolvedError
 from ..stability.continuation import MAX_STEP, Curve, continuation
 from ..stability.growth import Growth
 from ..stability.power_flow import PowerFlow
+from ..stability.sensitivity import participation
 from ..stability.study import Study
-from ..statuses import ENDLESS, CurveEnd
+from ..statuses import COLLAPSES, ENDLESS, CurveEnd
 
 SMOOTH_POINTS = 30  # enough for a drawn curve to show no corners
 LEAST_SMOOTH_STEP = 1e-6  # a curve that would need shorter steps is all but a point
@@ -81,15 +82,27 @@ def _why_no_margin(curve: Curve) -> str:
     return reason
 
 
-def warnings(curve: Curve) -> list[str]:
-    """A warning if the curve may start from an unstable solution, or has no end."""
+def doubts(curve: Curve) -> list[str]:
+    """A warning if the curve may start from an unstable solution."""
     if curve.flow.unstable:
         return ["the stored state is the only solution found, and it is unstable"]
     if curve.stop == "nose" and _voltages_rise(curve):
         return ["voltages rise towards the nose: this may be a low-voltage, unstable solution"]
-    if curve.stop in ENDLESS:
-        return [_why_no_margin(curve)]
     return []
+
+
+def warnings(curve: Curve) -> list[str]:
+    """A warning if the curve has no end."""
+    return [_why_no_margin(curve)] if curve.stop in ENDLESS else []
+
+
+def critical_bus(curve: Curve) -> int:
+    """The bus that takes most part in the collapse or, without one, whose voltage falls most."""
+    if curve.stop in COLLAPSES:
+        share = participation(curve)
+    else:
+        share = abs(curve.points[0].V) - abs(curve.points[-1].V)
+    return int(curve.flow.net.buses.index[share.argmax()])
 
 
 def _voltages_rise(curve: Curve) -> bool:

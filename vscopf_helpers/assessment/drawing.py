@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
-from ..errors import InputError
+from ..grid.lookup import bus_position, check_buses
+from ..grid.network import Network
 from ..stability.continuation import Curve
-from .curves import voltage_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,19 +15,22 @@ if TYPE_CHECKING:
 AxisUnit = Literal["MW", "MVAr"] | None
 
 
+def check_drawn_bus(net: Network, bus: int) -> None:
+    """Refuse a bus that has no voltage. A net's inner buses have one, and tables may name them."""
+    if bus_position(net, bus) < 0:
+        check_buses(net, [bus], "the plot")
+
+
 def draw_curve(ax: "Axes | None", curve: Curve, bus: int, *, label: str, unit: AxisUnit) -> "Axes":
     """Draw the voltage of `bus`, as the user numbers it. The legend says where the curve ends."""
     from ..display import plots  # Matplotlib is slow to import
 
-    case = curve.flow.net.case
-    voltages = voltage_table(curve)
-    number = bus if case.own_buses is None else case.own_buses.get(bus, bus)
-    if number not in voltages:
-        raise InputError(f"bus {bus} is not in service")
+    net = curve.flow.net
+    check_drawn_bus(net, bus)
     x = _horizontal_axis(curve, unit)
-    voltage = pd.Series(voltages[number].to_numpy(), index=x, name=bus)
+    voltage = pd.Series(abs(curve.V[:, bus_position(net, bus)]), index=x, name=bus)
     legend = f"{label}: {_end_in_words(curve, x[-1], unit)}"
-    with plots.canvas(ax, case.name) as ax:
+    with plots.canvas(ax, net.case.name) as ax:
         plots.nose_curve(ax, voltage, legend, mark_end=curve.margin is not None)
     return ax
 

@@ -95,27 +95,33 @@ class OperatingPoint:
         return ax
 
     def plot_network(
-        self, ax: "Axes | None", binding: list[int], scale: tuple[float, float] | None = None
+        self,
+        ax: "Axes | None",
+        binding: list[int],
+        scale: tuple[float, float] | None = None,
+        *,
+        focus: tuple[str, int] | None = None,
     ) -> "Axes":
-        """Draw the grid coloured by C-index; of a large grid, the weakest bus's neighbourhood.
+        """Draw the grid coloured by C-index; of a large grid, the neighbourhood of one bus.
 
         Args:
-            binding: the buses to mark. If there are none, the weakest is marked.
+            binding: the buses to mark. If there are none, that one bus is marked.
             scale: the C-indices at the two ends of the colour bar.
+            focus: that bus's name in the legend, and its number. By default it is the weakest.
         """
         from ..display import diagram, plots  # Matplotlib is slow to import
 
         self._check_has_load_bus()
         net = self.net
-        weakest = int(self.weak_buses.index[0])
+        role, centre = focus or ("Weakest", int(self.weak_buses.index[0]))
         buses = net.buses.index
         edges = list(zip(buses[net.from_bus].tolist(), buses[net.to_bus].tolist(), strict=True))
         title = net.case.name
         if net.size > diagram.MOST_BUSES:
-            buses = pd.Index(diagram.neighbourhood(edges, weakest))
-            title += f", the {len(buses)} buses nearest to bus {weakest}"
+            buses = pd.Index(diagram.neighbourhood(edges, centre))
+            title += f", the {len(buses)} buses nearest to bus {centre}"
         c_index = pd.Series(self.c_index(buses), buses)
-        marked = {"Binding": binding} if binding else {"Weakest": [weakest]}
+        marked = {"Binding": binding} if binding else {role: [centre]}
         with plots.canvas(ax, title, NETWORK_SIZE) as ax:
             diagram.draw(
                 ax, c_index, edges, marked=marked, coordinates=net.case.coordinates, scale=scale

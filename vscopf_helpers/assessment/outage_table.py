@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..display.quantities import with_label
 from ..grid.network import Network
 from ..grid.outage import Outage
 from ..stability.scenarios import loss
 from ..statuses import ENDLESS, UNSTUDIED
+from .broken_limits import BrokenLimits, Solved
 from .contingencies import Margin
 from .verdict import Requirement
 
@@ -29,6 +31,7 @@ COLUMNS = {
     "loading_percent": float,
     "loading_branch": "Int64",
     "collapse_bus": "Int64",
+    "newly_broken": "Int64",
 }
 TIE_DECIMALS = 6  # margins that differ only by the solver's noise keep the list's order
 
@@ -45,14 +48,33 @@ class Outcomes:
     margins: Sequence[Margin] = ()
     screened_for: Requirement = Requirement()
 
+    def solved(self) -> list[Solved]:
+        """Those whose voltages and loadings are known."""
+        pairs = zip(self.outages, self.margins, strict=True)
+        return [Solved(outage, found.strain) for outage, found in pairs if found.strain]
 
-def outage_table(net: Network, outages: Sequence[Outage], found: Sequence[Margin]) -> pd.DataFrame:
+
+def outage_table(net: Network, outcomes: Outcomes, limits: BrokenLimits) -> pd.DataFrame:
     """A row for each outage, worst first. The index is its position in the list."""
-    rows = [_row(net, outage, margin) for outage, margin in zip(outages, found, strict=True)]
+    pairs = zip(outcomes.outages, outcomes.margins, strict=True)
+    rows = [_row(net, outage, found) | _strain_columns(found, limits) for outage, found in pairs]
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
-    groups = [_group(margin) for margin in found]
+
+    names = limits.names
+    table["label"] = [names.outage(outage) for outage in outcomes.outages]
+    table["vm_min_bus_label"] = names.of("bus", table.vm_min_bus)
+    table["loading_branch_label"] = names.of("branch", table.loading_branch)
+    table["collapse_bus_label"] = names.of("bus", table.collapse_bus)
+
+    groups = [_group(margin) for margin in outcomes.margins]
     margins = table.loading_margin.fillna(0).round(TIE_DECIMALS)
     return table.iloc[np.lexsort((margins, groups))]  # by group, then by margin
+
+
+def titles(table: pd.DataFrame, name: str = "name", label: str = "label") -> list[str]:
+    """Each row's outage for people, from these two columns; empty where the row has none."""
+    pairs = table[[name, label]].astype(object).fillna("").itertuples(index=False)
+    return [with_label(*pair) for pair in pairs]
 
 
 def _group(found: Margin) -> int:
@@ -73,13 +95,21 @@ def _row(net: Network, outage: Outage, found: Margin) -> dict[str, object]:
         row["margin_mw"] = (found.loading - 1) * found.mw
     if not outage.unreadable:
         row["lost_load_mw"], row["lost_generation_mw"] = loss(net, outage)
-    if found.strain is not None:
-        row["vm_min"] = found.strain.vm_min
-        row["vm_min_bus"] = found.strain.vm_min_bus
-        row["loading_percent"] = found.strain.loading_percent
-        row["loading_branch"] = found.strain.loading_branch
     row["collapse_bus"] = found.collapse_bus
     return row | _element_columns(net, outage)
+
+
+def _strain_columns(found: Margin, limits: BrokenLimits) -> dict[str, object]:
+    strain = found.strain
+    if strain is None:
+        return {}
+    return {
+        "vm_min": strain.vm_min,
+        "vm_min_bus": strain.vm_min_bus,
+        "loading_percent": strain.loading_percent,
+        "loading_branch": strain.loading_branch,
+        "newly_broken": limits.count_new(strain),
+    }
 
 
 def _element_columns(net: Network, outage: Outage) -> dict[str, object]:

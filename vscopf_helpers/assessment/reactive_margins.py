@@ -9,21 +9,25 @@ import numpy as np
 import pandas as pd
 
 from .. import progress
-from ..errors import InputError, listing
+from ..errors import InputError
+from ..grid.lookup import bus_position, check_buses
+from ..grid.names import Names
 from ..grid.network import Network
 from ..grid.outage import Outage
 from ..stability.c_index import CIndex
 from ..stability.continuation import Curve
 from ..stability.growth import Growth
 from ..stability.power_flow import PowerFlow
-from ..statuses import ENDLESS, ScenarioStatus
+from ..stability.sensitivity import participation
+from ..statuses import COLLAPSES, ENDLESS, ScenarioStatus
 from . import curves
 from .contingencies import ContingencyAnalysis, why_unsolved
 from .outage_batches import each_outage
 
-BusChoice = Iterable[int] | int | Literal["weakest"] | None
+BusRule = Literal["weakest", "collapse"]
+BusChoice = Iterable[int] | int | BusRule | None
 
-WEAKEST = 5  # how many buses "weakest" stands for
+RULE_BUSES = 5  # how many buses a rule stands for
 # One unit of loading adds this part of |Y_ii|, the power that flows if all the bus's neighbours are
 # short-circuited. That keeps the loadings of a QV curve of one size, on any grid.
 GROWTH_PER_ADMITTANCE = 0.1
@@ -37,27 +41,31 @@ class _ReactiveMargin(NamedTuple):
     mvar: float = np.nan
 
 
-def chosen_buses(net: Network, choice: BusChoice) -> list[int] | Literal["weakest"]:
+def chosen_buses(net: Network, choice: BusChoice) -> list[int] | BusRule:
     """The argument `reactive_margins`, checked: distinct buses as the user numbers them."""
     if choice is None:
         return []
-    if isinstance(choice, str) and choice == "weakest":
-        return "weakest"
-    given = [choice] if isinstance(choice, Integral | str) else choice
-    if not isinstance(given, Iterable):
-        raise InputError(f"reactive margins are for a list of buses or 'weakest', not {choice!r}")
+    if isinstance(choice, str) and choice in ("weakest", "collapse"):
+        return choice
+    given = [choice] if isinstance(choice, Integral) else choice
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(
+            f"reactive margins are for a list of buses, 'weakest' or 'collapse', not {choice!r}"
+        )
     buses: list = list(dict.fromkeys(given))
-    unknown = [bus for bus in buses if _position(net, bus) < 0]
-    if unknown:
-        raise InputError(f"no reactive margin for bus {listing(unknown)}: it is not in service")
+    check_buses(net, buses, "`reactive_margins`")
     return buses
 
 
-def _position(net: Network, bus: int) -> int:
-    """Where the bus that the user numbers so is in `net.buses`; -1 if it is not in service."""
-    own_buses = net.case.own_buses
-    number = bus if own_buses is None else own_buses.get(bus, -1)
-    return int(net.position([number])[0])
+def collapse_buses(curve: Curve) -> list[int]:
+    """The user's own buses that take most part in the collapse; none if there is no collapse."""
+    if curve.stop not in COLLAPSES:
+        return []
+    net = curve.flow.net
+    shares = pd.Series(participation(curve), net.buses.index)
+    if net.case.own_buses is not None:
+        shares = shares[shares.index.isin(net.case.own_buses)]
+    return shares[shares > 0].nlargest(RULE_BUSES).index.tolist()
 
 
 def weakest_buses(flow: PowerFlow) -> list[int]:
@@ -67,14 +75,14 @@ def weakest_buses(flow: PowerFlow) -> list[int]:
     threshold = np.zeros(len(numbers))  # the buses are ranked by their C-index less this
     if net.case.own_buses is not None:
         threshold[~numbers.isin(net.case.own_buses)] = -np.inf
-    rows, _ = CIndex(net).weakest(abs(flow.V), WEAKEST, threshold=threshold)
+    rows, _ = CIndex(net).weakest(abs(flow.V), RULE_BUSES, threshold=threshold)
     return numbers[rows].tolist()
 
 
 def qv_curve(flow: PowerFlow, bus: int, q_limits: bool) -> Curve:
     """The curve as reactive load grows at `bus` alone. Its `margin_mw` counts MVAr."""
     net = flow.net
-    i = _position(net, bus)
+    i = bus_position(net, bus)
     rate = GROWTH_PER_ADMITTANCE * abs(net.Y[i, i])
     direction = np.where(np.arange(net.size) == i, -1j * rate, 0)
     return curves.trace(flow, Growth(direction, mw=rate * net.base), q_limits)
@@ -93,19 +101,22 @@ def reactive_table(
     progress.stage("reactive margins")
     intact = [_margin(flow, bus, analysis.study.q_limits).mvar for bus in buses]
     table = pd.DataFrame({"bus": buses, "margin_mvar": intact}).replace(np.inf, np.nan)
+    names = Names(flow.net.case)
     if not outages:
-        return table
+        return names.labelled(table, "bus")
 
     studied = [outage for outage in outages if not analysis.skip_status(outage)]
     answers = each_outage(partial(_margins_after, analysis, buses), studied, jobs, scheduler)
     cut_off = dict.fromkeys(buses, _ReactiveMargin("time_limit"))
     by_outage = [answer or cut_off for answer in answers]
     rows = [_worst(studied, [margins[bus] for margins in by_outage]) for bus in buses]
-    return table.join(pd.DataFrame(rows, columns=list(WORST_COLUMNS)).astype(WORST_COLUMNS))
+    table = table.join(pd.DataFrame(rows, columns=list(WORST_COLUMNS)).astype(WORST_COLUMNS))
+    labels = {outage.name: names.outage(outage) for outage in studied}
+    return names.labelled(table, "bus").assign(worst_outage_label=table.worst_outage.map(labels))
 
 
 def _margin(flow: PowerFlow, bus: int, q_limits: bool) -> _ReactiveMargin:
-    if _position(flow.net, bus) < 0:  # an outage has cut the bus off
+    if bus_position(flow.net, bus) < 0:  # an outage has cut the bus off
         return _ReactiveMargin("sink_lost", 0.0)
     curve = qv_curve(flow, bus, q_limits)
     if curve.stop in ENDLESS:
@@ -137,13 +148,3 @@ def _worst(outages: Sequence[Outage], found: Sequence[_ReactiveMargin]) -> dict[
     bounded = table[table.least_margin_mvar != np.inf]
     ranked = bounded.sort_values("least_margin_mvar", na_position="first", kind="stable")
     return ranked.iloc[0].to_dict() if len(ranked) else {}
-
-
-def for_display(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with the status in words wherever the worst outage leaves no number."""
-    if "worst_status" not in table:
-        return table
-    number = table.least_margin_mvar.map("{:,.1f}".format)
-    words = table.worst_status.fillna("").astype(str).str.replace("_", " ")
-    least = number.where(table.least_margin_mvar.notna(), words)
-    return table.assign(least_margin_mvar=least).drop(columns="worst_status")

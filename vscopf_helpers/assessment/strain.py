@@ -1,42 +1,68 @@
-"""The lowest voltage and the highest branch loading of one power flow."""
+"""The lowest voltage and the highest branch loading of one power flow, and the limits it breaks."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..stability.power_flow import PowerFlow
-from .violations import TOLERANCE
+from .violations import TOLERANCE, lower_limits
+
+FULL_LOADING = 100.0  # percent
+
+
+class Breach(NamedTuple):
+    """A voltage in p.u., or a loading in percent, and the limit that it is beyond."""
+
+    value: float
+    limit: float
+
+    @property
+    def excess(self) -> float:
+        """How far beyond."""
+        return abs(self.value - self.limit)
 
 
 class Strain(NamedTuple):
     """How near a solved state is to its limits. Buses and branches go by the case's numbers.
 
     Attributes:
-        buses_below_vmin: how many are below their own limit, which the lowest need not be.
+        low_voltages: the buses below their own `vmin`, which the lowest need not be.
+        overloads: the branches above their rating.
         loading_percent: the highest MVA, at either end, over `rate_a`; NaN if nothing is rated.
     """
 
     vm_min: float
     vm_min_bus: int
-    buses_below_vmin: int
-    loading_percent: float = np.nan
-    loading_branch: int | None = None
+    low_voltages: dict[int, Breach]
+    overloads: dict[int, Breach]
+    loading_percent: float
+    loading_branch: int | None
 
 
 def strain_of(flow: PowerFlow) -> Strain:
     """The extremes of `flow`."""
     net = flow.net
     vm = abs(flow.V)
-    strain = Strain(
+    loading = _loadings(flow)
+    busiest = None if np.isnan(loading).all() else np.nanargmax(loading)
+    overloaded = np.flatnonzero(loading > FULL_LOADING * (1 + TOLERANCE))
+    vmin = lower_limits(net.case, net.buses)
+    low = np.flatnonzero(vm < vmin - TOLERANCE)
+    buses = net.buses.index
+    branches = net.branches.index
+    return Strain(
         vm_min=float(vm.min()),
-        vm_min_bus=int(net.buses.index[vm.argmin()]),
-        buses_below_vmin=int(np.count_nonzero(vm < net.buses.vmin.to_numpy() - TOLERANCE)),
+        vm_min_bus=int(buses[vm.argmin()]),
+        low_voltages={int(buses[i]): Breach(float(vm[i]), float(vmin[i])) for i in low},
+        overloads={int(branches[k]): Breach(float(loading[k]), FULL_LOADING) for k in overloaded},
+        loading_percent=np.nan if busiest is None else float(loading[busiest]),
+        loading_branch=None if busiest is None else int(branches[busiest]),
     )
-    if not np.isfinite(net.rating).any():
-        return strain
+
+
+def _loadings(flow: PowerFlow) -> np.ndarray:
+    """Each branch's loading in percent; NaN if it has no rating."""
+    net = flow.net
     at_from, at_to = net.flows(flow.V)
-    loading = 100 * np.maximum(abs(at_from), abs(at_to)) / net.rating
-    return strain._replace(
-        loading_percent=float(loading.max()),
-        loading_branch=int(net.branches.index[loading.argmax()]),
-    )
+    rating = np.where(np.isfinite(net.rating), net.rating, np.nan)
+    return FULL_LOADING * np.maximum(abs(at_from), abs(at_to)) / rating

@@ -17,6 +17,7 @@ from ..errors import InputError, counted, listing
 from ..statuses import ENDLESS, UNSTUDIED
 
 INTACT = "the intact grid"
+NAMED = 3  # outages in one sentence, as each comes with its label
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,23 @@ def _check_required(value: float | None, least: float) -> None:
 
 
 class Verdict(NamedTuple):
-    """Whether a requirement is met, and why. `met` is None if it is not established, or empty."""
+    """Whether a requirement is met, and why.
+
+    Attributes:
+        met: about the margin alone. It is None if that is not established, or none is required.
+        details: the paragraphs that follow the `headline`.
+        has_reservations: whether a limit is broken, or the margins are in doubt.
+    """
 
     met: bool | None
-    words: str
+    headline: str
+    details: tuple[str, ...] = ()
+    has_reservations: bool = False
+
+    @property
+    def words(self) -> str:
+        """All of it, with a line for each paragraph."""
+        return "\n".join([self.headline, *self.details])
 
 
 def judge(
@@ -70,15 +84,17 @@ def judge(
     is_enough = is_cleared & _implies(screened_for, required, scenarios.growth_mw)
     # An open scenario is neither known to have the margin nor known to lack it.
     is_open = scenarios.loading_margin.isna() & ~is_endless & ~is_enough & (status != "no_solution")
-    met, headline = _decide(required, _is_short(required, scenarios), is_open)
-    sentences = [
-        headline,
+    verdict = _decide(required, _is_short(required, scenarios), is_open)
+    on_margins = [
         _least_margin(scenarios, by="margin_mw" if required.margin is None else "loading_margin"),
         _screening(screened_for, cleared=is_cleared.sum(), too_little=(is_cleared & is_open).sum()),
-        *_special_cases(scenarios, is_endless, is_open & ~is_cleared),
+    ]
+    paragraphs = [
+        " ".join(_special_cases(scenarios, is_endless, is_open & ~is_cleared)),
+        " ".join(on_margins).strip(),
         _lost_load(scenarios[~status.isin(UNSTUDIED)], load_mw),
     ]
-    return Verdict(met, " ".join(sentence for sentence in sentences if sentence))
+    return Verdict(verdict.met, verdict.headline, details=tuple(filter(None, paragraphs)))
 
 
 def _implies(known: Requirement, required: Requirement, growth_mw: pd.Series) -> pd.Series:
@@ -138,7 +154,7 @@ def _special_cases(scenarios: pd.DataFrame, is_endless: pd.Series, is_open: pd.S
         "Not studied, as they split the grid:": status == "islanding",
     }
     return [
-        f"{opening} {listing(scenarios['name'][applies])}."
+        f"{opening} {listing(scenarios['name'][applies], NAMED)}."
         for opening, applies in kinds.items()
         if applies.any()
     ]
@@ -176,4 +192,5 @@ def _lost_load(scenarios: pd.DataFrame, load_mw: float) -> str:
         size += f" ({100 * most / load_mw:.3g} % of the load)"
     if len(losing) == 1:
         return f"Load is lost with {losing['name'].iloc[0]}: {size}."
-    return f"Load is lost with {listing(losing['name'])}: up to {size}, with the first."
+    names = listing(losing["name"], NAMED)
+    return f"Load is lost with {names}: up to {size}, with the first."

@@ -56,7 +56,7 @@ def _assess(command: ArgumentParser) -> None:
     command.add_argument(
         "--reactive-margins",
         type=buses,
-        metavar="5,7|weakest",
+        metavar="5,7|weakest|collapse",
         help="the MVAr of load that each of these buses can take",
     )
     command.add_argument(
@@ -229,5 +229,5 @@ def numbers(text: str) -> list[int]:
 
 
 def buses(text: str) -> str | list[int]:
-    """Bus numbers, or "weakest"."""
-    return text if text == "weakest" else numbers(text)
+    """Bus numbers, "weakest" or "collapse"."""
+    return text if text in ("weakest", "collapse") else numbers(text)

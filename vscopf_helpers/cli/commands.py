@@ -13,10 +13,12 @@ import pandas as pd
 
 import vscopf_helpers as vh
 
+from ..assessment.verdict import Requirement
 from ..errors import InputError, NotSolvedError
-from ..formats.library import bus_count, case_files
-from .reply import Reply, ReplyRow, reply_of
+from ..formats.library import bus_count, case_files, suggestion
+from .reply import Reply, reply_of
 from .reproduce import reproduce
+from .tables import ReplyRow
 
 # What `solve` and `assess` both say of an operating point.
 MEASURES = (
@@ -53,6 +55,8 @@ def solve(arguments: Namespace) -> Reply:
         warnings.append(f"not assessed in full: {assessment.message}")
     reply["warnings"] = list(dict.fromkeys(warnings))
     reply |= _assessment_fields(assessment, arguments)
+    if not result.is_relaxed:
+        reply |= _verdict_fields(assessment, Requirement(*result.required))
     reply["binding"] = _records(result.binding)
     return reply
 
@@ -70,8 +74,7 @@ def assess(arguments: Namespace) -> Reply:
     if assessment.collapses:
         reply["sensitivities"] = _records(assessment.sensitivities)
         reply["generator_sensitivities"] = _records(assessment.generator_sensitivities)
-    if assessment.required:
-        reply |= _pick(assessment, "verdict", "met")
+    reply |= _verdict_fields(assessment, assessment.required)
     if arguments.out:
         assessment.write(arguments.out)
     return reply | _assessment_fields(assessment, arguments)
@@ -89,7 +92,7 @@ def cases(arguments: Namespace) -> Reply:
     wanted = arguments.filter.lower()
     files = {name: path for name, path in case_files().items() if wanted in name.lower()}
     if not files:
-        raise InputError(f"no case has {arguments.filter!r} in its name")
+        raise InputError(f"no case has {arguments.filter!r} in its name; {suggestion(wanted)}")
     sizes = [bus_count(path) for path in files.values()]
     return reply_of("ok", cases=list(files), buses=sizes)
 
@@ -141,9 +144,19 @@ def _result_fields(result: "vh.Result", arguments: Namespace) -> Reply:
     return fields
 
 
+def _verdict_fields(assessment: "vh.Assessment", required: Requirement) -> Reply:
+    """The verdict, unless it would only repeat the measures."""
+    verdict = assessment.judge(required)
+    if required:
+        return {"verdict": verdict.words, "met": verdict.met}
+    if assessment.outages is not None or verdict.has_reservations:
+        return {"verdict": verdict.words}
+    return {}
+
+
 def _assessment_fields(assessment: "vh.Assessment", arguments: Namespace) -> Reply:
     """The measures, and those of the tables that the assessment has."""
-    fields = _pick(assessment, *MEASURES)
+    fields = _pick(assessment, *MEASURES, "weakest_bus_label")
     for name in _tables_wanted(assessment, arguments):
         try:
             table = getattr(assessment, name)
@@ -156,7 +169,7 @@ def _assessment_fields(assessment: "vh.Assessment", arguments: Namespace) -> Rep
 
 
 def _tables_wanted(assessment: "vh.Assessment", arguments: Namespace) -> list[str]:
-    names = ["outages", "reactive_margins"]
+    names = ["outages", "broken_limits", "reactive_margins"]
     if assessment.c_index_min is not None:
         names.append("weak_buses")
     if assessment.loading_margin is not None:

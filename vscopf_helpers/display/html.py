@@ -39,7 +39,7 @@ def _row(tag: str, texts: Sequence[str], sides: Sequence[str]) -> str:
 def table(frame: pd.DataFrame, most: int = ROWS_SHOWN) -> str:
     """The first rows, rounded, under headings with units; without columns that hold nothing."""
     top = frame.head(most).reset_index(drop=frame.index.name is None)  # a named index is shown
-    is_blank = top.isna().all() | top.eq("").all()
+    is_blank = (top.isna() | top.astype(object).isin([""])).all()
     top = top.loc[:, ~is_blank]
     headings = [heading(name) for name in top.columns]
     rows = [

@@ -64,6 +64,12 @@ def nose_curve(ax: Axes, voltage: pd.Series, label: str, mark_end: bool) -> None
     _keep_literal(ax.legend(loc="lower left"))
 
 
+def legend_below(ax: Axes) -> None:
+    """Move the legend under the axes, where long labels cover no curve."""
+    ax.legend().remove()
+    _keep_literal(ax.figure.legend(loc="outside lower left"))
+
+
 def profile(ax: Axes, c_index: pd.Series, label: str, threshold: pd.Series | float | None) -> None:
     """The C-index of some buses, against one threshold or against each one's own."""
     series = len(ax.lines) % len(MARKERS)

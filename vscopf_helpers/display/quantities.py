@@ -4,6 +4,8 @@ import math
 from numbers import Integral, Real
 from typing import NamedTuple
 
+LONGEST_ASIDE = 90  # letters; a longer label would bury the name that it explains
+
 
 class Presentation(NamedTuple):
     """How one kind of number is shown. `pattern` is a format specification."""
@@ -48,6 +50,20 @@ QUANTITIES = {
     "per_load_mw": Presentation("Margin per MW of load", ".2e", ""),
     "per_load_mvar": Presentation("Per MVAr of load", ".2e", ""),
     "per_shunt_mvar": Presentation("Per MVAr of shunt", ".2e", ""),
+    "mw_per_load_mw": Presentation("MW of margin per MW of load", ".3f", ""),
+    "mw_per_load_mvar": Presentation("MW per MVAr of load", ".3f", ""),
+    "mw_per_shunt_mvar": Presentation("MW per MVAr of shunt", ".3f", ""),
+    "collapse_bus_label": Presentation("Collapses at bus", "", ""),
+    "vm_min_bus_label": Presentation("At bus", "", ""),
+    "loading_percent": Presentation("Highest loading", ",.1f", "%"),
+    "newly_broken": Presentation("Limits newly broken", "d", ""),
+    "vmin": Presentation("Limit", ".4g", "p.u."),
+    "intact_vm": Presentation("Already when intact", ".4f", "p.u."),
+    "worst_vm": Presentation("Lowest", ".4f", "p.u."),
+    "intact_percent": Presentation("Already when intact", ",.1f", "%"),
+    "worst_percent": Presentation("Highest", ",.1f", "%"),
+    "worst_outage": Presentation("Worst contingency", "", ""),
+    "breaking_outages": Presentation("Contingencies that break it", "d", ""),
 }
 
 
@@ -60,6 +76,17 @@ def heading(name: str) -> str:
     """The heading of a column: its label, and its unit in brackets."""
     label, _, unit = quantity(name)
     return f"{label} ({unit})" if unit else label
+
+
+def with_label(name: str, label: str) -> str:
+    """An outage's name with its label. Of a long label, only the first element is spelt out."""
+    if not label or label == name:
+        return name
+    first, *others = label.split("; ")
+    if others and len(label) > LONGEST_ASIDE:
+        label = f"{first} and {len(others)} more"
+    repeats_name = label.startswith(f"{name} [")
+    return label if repeats_name else f"{name} ({label})"
 
 
 def shown(name: str, value: object) -> str:

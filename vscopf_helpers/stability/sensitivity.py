@@ -47,14 +47,23 @@ def sensitivities(
     """The change of the margin per MW, MVAr or p.u., by bus and by generator.
 
     Under `proportional` loading a change of base power grows with the rest. In any other direction
-    it stays as it is. The reference bus makes up the difference.
+    it stays as it is. The reference bus makes up the difference. Each column `per_...` then also
+    comes in MW of margin, as `mw_per_...`.
     """
     w = collapse_weights(curve)
     growth = curve.points[-1].loading if proportional else 1.0
     # Adding zero turns -0.0 into 0.0.
     by_bus = _by_bus(net, curve, w, growth) + 0.0
     by_generator = _by_generator(net, curve, w, growth) + 0.0
+    if not proportional:
+        by_bus = _also_in_mw(by_bus, curve.growth.mw)
+        by_generator = _also_in_mw(by_generator, curve.growth.mw)
     return by_bus, net.generators[["bus"]].join(by_generator)
+
+
+def _also_in_mw(table: pd.DataFrame, growth_mw: float) -> pd.DataFrame:
+    """The margin in MW is (loading - 1) * growth_mw, and the growth stays as it is."""
+    return table.join(table.filter(regex="^per_").add_prefix("mw_") * growth_mw)
 
 
 def _by_bus(net: Network, curve: Curve, w: np.ndarray, growth: float) -> pd.DataFrame:

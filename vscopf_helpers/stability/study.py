@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
+from ..errors import InputError
+from ..grid.lookup import check_areas, check_buses
 from ..grid.network import Network
 
 # Bus or area numbers, alone or with relative rates. None stands for all.
@@ -59,11 +60,9 @@ def _check_places(net: Network, role: str, buses: Weights, areas: Weights) -> No
         raise InputError(f"give the {role} by bus or by area, not both")
     if buses is None and areas is None:
         return
-    labels, weights = _labels_and_weights(net, buses, areas)
-    unknown = weights.index.difference(labels)
-    if len(unknown):
-        kind = "area" if buses is None else "bus"
-        raise InputError(f"the {role} names {kind} {listing(unknown)}, not in service")
+    weights = _as_series(areas if buses is None else buses)
+    check = check_areas if buses is None else check_buses
+    check(net, weights.index, f"the {role}")
     if not np.isfinite(weights).all():
         raise InputError(f"a weight of the {role} is NaN or infinite")
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...grid.lookup import which_exist
 from ...grid.network import Network
 from ...grid.outage import Outage
 from .elements import Kind
@@ -98,9 +99,20 @@ def _element(net: Network, item: object) -> tuple[Kind, int]:
     """The kind and the row, checked. A bare number is a branch."""
     pair = ("branch", item) if isinstance(item, Integral) else item
     match pair:
-        case ("branch" | "generator" as kind, Integral() as row) if row in _rows(net, kind):
+        case ("branch" | "generator" as kind, Integral() as row):
+            _check_row(net, kind, int(row))
             return kind, int(row)
-    raise InputError(f"outage {item!r} is no ('branch', row) or ('generator', row) in service")
+    raise InputError(f"outage {item!r} is no ('branch', row) or ('generator', row)")
+
+
+def _check_row(net: Network, kind: Kind, row: int) -> None:
+    if row in _rows(net, kind):
+        return
+    known = net.case.branches.index if kind == "branch" else net.case.generators.index
+    opening = f"an outage names {kind} {row}, which the case"
+    if row in known:
+        raise InputError(f"{opening} has, but out of service")
+    raise InputError(f"{opening} does not have: {which_exist(f'{kind} rows', known, near=row)}")
 
 
 def _rows(net: Network, kind: Kind) -> pd.Index:

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from ...errors import InputError, listing
+from ...grid.lookup import users_buses, which_exist
 from ...grid.network import Network
 
 Kind = Literal["branch", "generator"]
@@ -106,9 +107,17 @@ class Elements:
         number = _as_whole(word)
         if number is None:
             return self._named_bus(word)
-        if number not in self.bus_numbers:
-            raise InputError(f"there is no bus {word}")
-        return self.bus_numbers[number]
+        if number in self.bus_numbers:
+            return self.bus_numbers[number]
+        if number not in self._inner and number in users_buses(self.case):
+            raise InputError(f"bus {word} is out of service or has no supply")
+        existing = which_exist("buses", self._listed_buses, near=number)
+        raise InputError(f"there is no bus {word} in the case: {existing}")
+
+    @cached_property
+    def _listed_buses(self) -> pd.Index:
+        """The bus numbers of the user's own file or net."""
+        return users_buses(self.case).difference(self._inner)
 
     def _named_bus(self, word: str) -> int:
         """The one bus that a word such as `NORTH` or `NORTH 230.00` names."""
@@ -148,7 +157,8 @@ class Elements:
         if row is None:
             raise InputError(f"{word!r} is not a whole number")
         if row not in self._by_row[kind]:
-            raise InputError(f"there is no {kind} {word}")
+            existing = which_exist(f"{kind} rows", self._by_row[kind], near=row)
+            raise InputError(f"there is no {kind} {word} in the case: {existing}")
         return self._by_row[kind][row]
 
     @cached_property

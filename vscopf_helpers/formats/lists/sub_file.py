@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from ...errors import InputError
+from ...grid.lookup import which_exist
 from .drafts import DraftList
 from .elements import KV_TOLERANCE, Elements
 from .statements import Statement, statements
@@ -63,8 +64,18 @@ class Subsystems:
         keyword, _, name = selection.partition(" ")
         buses = self._named(name) if keyword == "SUBSYSTEM" else self._meeting(selection)
         if not buses:
-            raise InputError(f"no bus is in {selection}")
+            raise InputError(f"no bus is in {selection}{self._alternatives(keyword)}")
         return buses
+
+    def _alternatives(self, keyword: str) -> str:
+        """The areas, zones or buses that there are, for a message on one that there is not."""
+        kind = RANGES.get(keyword, keyword)
+        if kind == "BUS":
+            return f" of the case: {which_exist('buses', self.elements.bus_numbers)}"
+        if kind in ("AREA", "ZONE"):
+            column = COLUMNS[kind]
+            return f" of the case: {which_exist(f'{column}s', self.elements.case.buses[column])}"
+        return ""
 
     def _named(self, name: str) -> set[int]:
         """The buses of the subsystem with this name."""

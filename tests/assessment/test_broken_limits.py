@@ -1,0 +1,163 @@
+"""Voltages and loadings after each contingency, and a verdict that is not green beside them."""
+
+import re
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks
+import pytest
+from grids import bus, grid, line, unit
+
+import vscopf_helpers as vh
+from vscopf_helpers.cli import main
+from vscopf_helpers.display import plots
+
+RTS = {"grow_areas": [2], "source_areas": [3], "q_limits": True, "required_mw": 50}
+
+
+def page_of(subject, tmp_path):
+    subject.write(path := tmp_path / "report.html")
+    return path.read_text(encoding="utf-8")
+
+
+def colour(page):
+    return re.search('<div class="verdict ?(.*?)">', page)[1]
+
+
+def two_feeders():
+    """Lossless double lines to buses 2 and 3. On one line, bus 2 is at 0.949, bus 3 at 0.979."""
+    lines = [line(1, to, r=0, x=x, rate=500) for to, x in ((2, 0.3), (2, 0.3), (3, 0.2), (3, 0.2))]
+    return grid([bus(1, 3), bus(2, 1, 100), bus(3, 1, 100)], [unit(1)], lines)
+
+
+def feeder_voltage(x):
+    """At the end of a lossless line with 1 p.u. of real load."""
+    return np.sqrt((1 + np.sqrt(1 - 4 * x**2)) / 2)
+
+
+def test_a_row_gives_its_base_cases_voltage_and_loading():
+    row = vh.assess(two_feeders(), outages=[1]).outages.iloc[0]
+    assert (row.vm_min, row.vm_min_bus) == (pytest.approx(feeder_voltage(0.3)), 2)
+    assert row.loading_percent == pytest.approx(100 / feeder_voltage(0.3) / 5)
+    assert (row.loading_branch, row.collapse_bus, row.newly_broken) == (2, 2, 0)
+
+
+def test_a_margin_that_is_met_beside_a_low_voltage_is_not_green(tmp_path):
+    found = vh.assess("case_RTS_GMLC", outages=[53], **RTS)
+    assert found.met is True
+    assert found.verdict.splitlines()[0].endswith("But limits are broken after a contingency.")
+    assert (
+        "0.7707 p.u., at bus 208 [BALCH, 138 kV], "
+        "after branch 53 (208-209 [BALCH - BALZAC, 138 kV])"
+    ) in found.verdict
+    assert colour(page_of(found, tmp_path)) == "reserved"
+
+
+def test_within_all_limits_it_is_green_and_still_states_the_lowest_voltage(tmp_path):
+    found = vh.assess(two_feeders(), outages=True, required_margin=1.1)
+    assert "after any contingency is 0.9487 p.u., at bus 2" in found.verdict
+    assert found.broken_limits.empty and colour(page_of(found, tmp_path)) == "met"
+
+
+def test_the_bus_below_its_limit_need_not_be_the_lowest_nor_follow_the_worst_outage(tmp_path):
+    case = two_feeders()
+    case.buses.loc[3, "vmin"] = 0.98
+    found = vh.assess(case, outages=True, required_margin=1.1)
+    assert list(found.outages.newly_broken) == [0, 0, 1, 1]
+    row = found.broken_limits.squeeze()
+    assert (row.element, row.limit, row.worst_outage, row.outages) == (3, 0.98, "branch 3", 2)
+    assert row.worst == pytest.approx(feeder_voltage(0.2)) and np.isnan(row.intact)
+    assert "3 [100 kV], at 0.9789 p.u. against 0.98, after branch 3" in found.verdict
+    assert colour(page_of(found, tmp_path)) == "reserved"
+
+
+def test_an_overload_of_the_intact_grid_hides_no_new_one(tmp_path):
+    case = two_feeders()
+    case.branches["rate_a"] = [25, 500, 80, 80]
+    intact = vh.assess(case, required_margin=1.1)
+    assert "broken in the intact grid." in intact.verdict
+    assert colour(page_of(intact, tmp_path)) == "reserved"
+    found = vh.assess(case, outages=[3], required_margin=1.1)
+    assert list(found.broken_limits.element) == [4, 1]
+    assert list(found.broken_limits.intact.notna()) == [False, True]
+    assert found.outages.newly_broken.item() == 1
+    assert "in the intact grid, and more after a contingency" in found.verdict
+
+
+def test_a_cleared_outage_counts_for_the_lowest_voltage():
+    exact = vh.assess("case30", outages=True, required_margin=1.05)
+    screened = vh.assess("case30", outages=True, required_margin=1.05, screen=True)
+    assert (screened.outages.query("status == 'cleared'").newly_broken > 0).any()
+    columns = ["kind", "element", "outages"]
+    assert screened.broken_limits[columns].equals(exact.broken_limits[columns])
+
+
+def test_a_dispatch_on_its_limits_breaks_none(tmp_path):
+    result = vh.solve("case30", margin=1.1, line_limits="apparent")
+    assert result.branches.loading_percent.max() == pytest.approx(100)
+    assert colour(page_of(result, tmp_path)) == "met"
+
+
+def test_a_dispatch_says_that_it_secures_only_the_margin(tmp_path):
+    page = page_of(vh.solve("case39", margin=1.8, outages=[35]), tmp_path)
+    assert colour(page) == "reserved" and "was not asked to keep" in page
+
+
+def test_a_nets_set_point_is_no_voltage_limit():
+    net = pandapower.networks.case9()
+    net.gen["controllable"] = False
+    net.gen["max_q_mvar"] = 0.0
+    found = vh.assess(net, q_limits=True)
+    assert found.buses.vm_pu[1] < net.gen.vm_pu[0] - 0.005
+    assert found.broken_limits.empty and (found.limits.margin_mw > 0).all()
+    net.bus.loc[1, "min_vm_pu"] = 0.999
+    assert list(vh.assess(net, q_limits=True).broken_limits.element) == [1]
+    pp.runpp(net, enforce_q_lims=True, numba=False)
+    assert net.res_bus.vm_pu[1] < 0.999
+
+
+def stored_on_the_lower_branch():
+    """Bus 2 cannot hold its set point, and is saved at the lower of its two solutions."""
+    units = [unit(1), unit(2, vg=0.2, q=(0, 50))]
+    lines = [line(1, 2, r=0, x=0.5), line(1, 3)]
+    case = grid([bus(1, 3), bus(2, 2, 60), bus(3, 1, 10)], units, lines)
+    case.buses["vmin"] = 0.0
+    case.buses.loc[2, ["vm", "va"]] = np.sqrt(0.1), -np.degrees(np.arctan(3))
+    return case
+
+
+def test_an_unstable_state_is_in_the_headline(tmp_path):
+    found = vh.assess(stored_on_the_lower_branch(), q_limits=True, required_margin=1)
+    assert found.met is True and "it is unstable" in found.verdict.splitlines()[0]
+    assert "unstable" in found.warnings[0] and colour(page_of(found, tmp_path)) == "reserved"
+
+
+def test_the_page_and_the_terminal_put_the_verdict_and_the_outages_first(tmp_path, capsys):
+    (listed := tmp_path / "list.csv").write_text("kind,row\nbranch,53\ngenerator,9")
+    study = "--grow-areas 2 --source-areas 3 --q-limits --required-mw 50".split()
+    files = ["--contingencies", str(listed), "--out", str(tmp_path / "report.html")]
+    main(["assess", "case_RTS_GMLC", *study, *files, "--reactive-margins", "collapse"])
+    text = capsys.readouterr().out
+    in_text = ["is met", "Loading margin", "Outages, worst", "Limits broken", "participation"]
+    assert sorted(in_text, key=text.index) == in_text
+    assert max(map(len, text.splitlines())) <= 120
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    on_page = ["is met", "Warning:", "Worst contingencies", "<img", "Where it collapses"]
+    assert sorted(on_page, key=page.index) == on_page
+
+
+def test_a_transfers_pictures_show_where_it_collapses(tmp_path, monkeypatch):
+    drawn = {}
+
+    def record(figure, *_):
+        ax = figure.axes[0]
+        drawn[ax.get_title()] = ax.get_legend_handles_labels()[1] + [t.get_text() for t in ax.texts]
+        return b""
+
+    monkeypatch.setattr(plots, "rendered", record)
+    found = vh.assess("case_RTS_GMLC", outages=[53], **RTS)
+    page_of(found, tmp_path)
+    pv, qv, network, _ = drawn.values()
+    assert [label.split(": ")[-1] for label in pv] == ["594.6 MW", "65.3 MW"]
+    assert qv[0].startswith("Bus 208 ") and network[-2:] == ["Collapses here", "208"]
+    assert found.weakest_bus == 308

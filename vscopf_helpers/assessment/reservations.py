@@ -1,0 +1,161 @@
+"""What a verdict says besides the margin: its doubts, and the voltages and loadings."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..display.quantities import with_label
+from ..errors import counted
+from .broken_limits import BrokenLimits, Solved, element_label
+from .strain import Strain
+from .verdict import Verdict
+
+ONLY_THE_MARGIN = (
+    "The dispatch was not asked to keep voltage limits or ratings after a contingency, "
+    "and keeps ratings in the intact grid only with the option of line limits."
+)
+
+
+class _Wording(NamedTuple):
+    """How to speak of one kind of limit. `amount` formats a value with its unit."""
+
+    kind: str
+    extreme: str
+    one: str
+    several: str
+    beyond: str
+    amount: str
+    place: str
+
+
+VOLTAGES = _Wording(
+    kind="low_voltage",
+    extreme="lowest voltage",
+    one="bus",
+    several="buses",
+    beyond="below the lower voltage limit (vmin)",
+    amount="{:.4f} p.u.",
+    place="at bus",
+)
+LOADINGS = _Wording(
+    kind="overload",
+    extreme="highest loading",
+    one="branch",
+    several="branches",
+    beyond="above the MVA rating (rate_a)",
+    amount="{:.1f} %",
+    place="on",
+)
+
+
+class _Extreme(NamedTuple):
+    """A lowest voltage and its bus, or a highest loading and its branch."""
+
+    value: float
+    element: int
+
+
+def with_reservations(
+    verdict: Verdict,
+    doubts: Sequence[str],
+    limits: BrokenLimits,
+    *,
+    outage_count: int,
+    is_dispatch: bool,
+) -> Verdict:
+    """The verdict on the margin, with all else that a reader must know before relying on it."""
+    headline = [verdict.headline]
+    headline += [f"The margins are in doubt: {doubt}." for doubt in doubts]
+    where = _where_broken(limits.table)
+    if where:
+        opening = "But limits" if verdict.met and not doubts else "Limits"
+        headline.append(f"{opening} are broken {where}.")
+
+    is_complete = len(limits.solved) == outage_count
+    scope = "after any contingency" if is_complete else "after any contingency that was solved"
+    details = [*verdict.details, _paragraph(limits, VOLTAGES, scope)]
+    if limits.intact.loading_branch is not None:
+        details.append(_paragraph(limits, LOADINGS, scope))
+    if where and is_dispatch:
+        details.append(ONLY_THE_MARGIN)
+    return Verdict(
+        met=verdict.met,
+        headline=" ".join(headline),
+        details=tuple(details),
+        has_reservations=bool(doubts or where),
+    )
+
+
+def _where_broken(table: pd.DataFrame) -> str:
+    in_intact = table.intact.notna()
+    if table.empty:
+        return ""
+    if in_intact.all():
+        return "in the intact grid"
+    if in_intact.any():
+        return "in the intact grid, and more after a contingency"
+    return "after a contingency"
+
+
+def _paragraph(limits: BrokenLimits, wording: _Wording, scope: str) -> str:
+    """The extreme after any contingency and in the intact grid, and the limits that each breaks."""
+    rows = limits.table[limits.table.kind == wording.kind]
+    already = rows[rows.intact.notna()]
+    new = rows[rows.intact.isna()]
+    sentences = []
+
+    opening = f"The {wording.extreme} in the intact grid is"
+    if worst := _worst(limits.solved, wording):
+        after = _extreme(worst.strain, wording)
+        title = with_label(worst.outage.name, limits.names.outage(worst.outage))
+        size = _in_words(after, limits, wording)
+        sentences.append(f"The {wording.extreme} {scope} is {size}, after {title}.")
+        if len(new):
+            which = _which(new, "worst", wording, named=after)
+            further = "a further " if len(already) else ""
+            sentences.append(f"Contingencies take {further}{which}.")
+        opening = "In the intact grid it is" if new.empty else opening
+
+    before = _extreme(limits.intact, wording)
+    sentences.append(f"{opening} {_in_words(before, limits, wording)}.")
+    if len(already):
+        which = _which(already, "intact", wording, named=before)
+        sentences.append(f"That grid already has {which}.")
+    if rows.empty:
+        sentences.append(f"No {wording.one} is {wording.beyond}.")
+    return " ".join(sentences)
+
+
+def _worst(solved: Sequence[Solved], wording: _Wording) -> Solved | None:
+    if wording is VOLTAGES:
+        return min(solved, key=lambda each: each.strain.vm_min, default=None)
+    rated = [each for each in solved if each.strain.loading_branch is not None]
+    return max(rated, key=lambda each: each.strain.loading_percent, default=None)
+
+
+def _extreme(strain: Strain, wording: _Wording) -> _Extreme:
+    if wording is VOLTAGES:
+        return _Extreme(strain.vm_min, strain.vm_min_bus)
+    assert strain.loading_branch is not None
+    return _Extreme(strain.loading_percent, strain.loading_branch)
+
+
+def _in_words(extreme: _Extreme, limits: BrokenLimits, wording: _Wording) -> str:
+    label = element_label(limits.names, wording.kind, extreme.element)
+    return f"{wording.amount.format(extreme.value)}, {wording.place} {label}"
+
+
+def _which(rows: pd.DataFrame, column: str, wording: _Wording, *, named: _Extreme) -> str:
+    """How many elements these are, and the furthest by `column`, unless it was just `named`."""
+    words = f"{counted(len(rows), wording.one, wording.several)} {wording.beyond}"
+    row = rows.loc[(rows[column] - rows.limit).abs().idxmax()]
+    if row.element == named.element:
+        return f"{words}, which is {row.limit:g} there" if wording is VOLTAGES else words
+    words += ":" if len(rows) == 1 else "; the furthest is"
+    words += f" {row.label}, at {wording.amount.format(row[column])}"
+    if wording is VOLTAGES:
+        words += f" against {row.limit:g}"
+    if column == "worst":
+        words += f", after {with_label(row.worst_outage, row.worst_outage_label)}"
+    return words

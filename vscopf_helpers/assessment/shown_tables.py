@@ -1,0 +1,82 @@
+"""An assessment's tables as a page or a card shows them: fewer columns, and labels for numbers."""
+
+import pandas as pd
+
+from .. import progress
+from .assessed import Assessed
+from .outage_table import titles
+
+LOSSES = ["lost_load_mw", "lost_generation_mw"]
+OUTAGE_COLUMNS = [
+    "contingency",
+    "status",
+    "loading_margin",
+    "margin_mw",
+    "collapse_bus_label",
+    "vm_min",
+    "vm_min_bus_label",
+    "loading_percent",
+    "newly_broken",
+    *LOSSES,
+]
+# The columns of `broken_limits` for each kind, under the names that give them their units.
+VOLTAGE_COLUMNS = {"label": "bus", "limit": "vmin", "intact": "intact_vm", "worst": "worst_vm"}
+LOADING_COLUMNS = {"label": "branch", "intact": "intact_percent", "worst": "worst_percent"}
+
+
+def page_tables(found: Assessed) -> dict[str, pd.DataFrame]:
+    """The tables that this assessment has, by name."""
+    tables = {}
+    if found.outages is not None:
+        tables["outages"] = outages(found.outages)
+        tables["worst_outages"] = tables["outages"].query("status != 'cleared'")
+    if found.broken_limits is not None:
+        tables["low_voltages"] = _broken(found.broken_limits, "low_voltage", VOLTAGE_COLUMNS)
+        tables["overloads"] = _broken(found.broken_limits, "overload", LOADING_COLUMNS)
+    if found.loading_margin is not None and not progress.time_is_up():
+        tables["limits"] = _limits(found.limits)
+    if found.reactive_margins is not None:
+        tables["reactive_margins"] = reactive_margins(found.reactive_margins)
+    if found.weakest_bus is not None:
+        tables["weak_buses"] = by_bus(found.weak_buses)
+    if found.collapses:
+        tables["sensitivities"] = by_bus(found.sensitivities)
+    return tables
+
+
+def outages(table: pd.DataFrame) -> pd.DataFrame:
+    """The outages under their titles. A loss of nothing is blank, so that others stand out."""
+    shown = table.assign(contingency=titles(table))
+    shown[LOSSES] = shown[LOSSES].mask(shown[LOSSES] == 0)
+    return shown[OUTAGE_COLUMNS]
+
+
+def by_bus(table: pd.DataFrame) -> pd.DataFrame:
+    """A table by bus, with the labels in place of the numbers."""
+    return table.set_index("label").rename_axis("bus").drop(columns="bus", errors="ignore")
+
+
+def reactive_margins(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with the status in words wherever the worst outage leaves no number."""
+    if "worst_status" not in table:
+        return by_bus(table)
+    number = table.least_margin_mvar.map("{:,.1f}".format)
+    words = table.worst_status.fillna("").astype(str).str.replace("_", " ")
+    shown = table.assign(
+        least_margin_mvar=number.where(table.least_margin_mvar.notna(), words),
+        worst_outage=titles(table, "worst_outage", "worst_outage_label"),
+    )
+    return by_bus(shown.drop(columns=["worst_status", "worst_outage_label"]))
+
+
+def _broken(table: pd.DataFrame, kind: str, columns: dict[str, str]) -> pd.DataFrame:
+    rows = table[table.kind == kind]
+    shown = rows[list(columns)].rename(columns=columns)
+    shown["worst_outage"] = titles(rows, "worst_outage", "worst_outage_label")
+    shown["breaking_outages"] = rows.outages.astype("Int64").mask(rows.outages == 0)
+    return shown
+
+
+def _limits(table: pd.DataFrame) -> pd.DataFrame:
+    kinds = [kind.replace("_", " ") for kind in table.kind]
+    return pd.DataFrame({"kind": kinds, "element": table.label, "at_mw": table.margin_mw})

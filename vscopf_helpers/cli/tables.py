@@ -1,0 +1,168 @@
+"""The tables of a reply as text that fits a terminal."""
+
+from collections.abc import Mapping
+from itertools import zip_longest
+from textwrap import wrap
+from typing import NamedTuple
+
+from ..display.quantities import with_label
+
+ReplyRow = dict[str, object]  # a row of a table in a reply, by column
+
+WIDTH = 120
+GAP = "  "
+NARROWEST = 12  # text is not wrapped into less, even if the table then does not fit
+ROWS_SHOWN = 10
+
+
+class _Layout(NamedTuple):
+    """A table's title, and its columns' headings by key. None stands for every column."""
+
+    title: str
+    headings: Mapping[str, str] | None = None
+
+
+def _as_named(*keys: str) -> dict[str, str]:
+    return {key: key for key in keys}
+
+
+# In the order in which they are printed.
+LAYOUTS = {
+    "outages": _Layout(
+        "Outages, worst first (voltage and loading before any growth)",
+        {
+            "name": "outage",
+            "status": "status",
+            "loading_margin": "x load",
+            "margin_mw": "MW",
+            "collapse_bus_label": "collapses at",
+            "vm_min": "vm_min",
+            "vm_min_bus_label": "at bus",
+            "loading_percent": "loading %",
+            "lost_load_mw": "load lost",
+        },
+    ),
+    "broken_limits": _Layout(
+        "Limits broken before any growth (voltages in p.u., loadings in %)",
+        {"kind": "kind", "label": "element"}
+        | _as_named("limit", "intact", "worst", "worst_outage", "outages"),
+    ),
+    "binding": _Layout("Binding stability rows (price in $/h per unit of threshold)"),
+    "limits": _Layout(
+        "Limits met on the way", {"kind": "kind", "label": "element", "margin_mw": "margin_mw"}
+    ),
+    "reactive_margins": _Layout(
+        "Reactive margins",
+        {"label": "bus"}
+        | _as_named("margin_mvar", "least_margin_mvar", "worst_outage", "worst_status"),
+    ),
+    "weak_buses": _Layout(
+        "Weakest buses by C-index", {"label": "bus"} | _as_named("c_index", "vm_pu")
+    ),
+    "sensitivities": _Layout(
+        "Buses by participation in the collapse, and margin gained per unit",
+        {"label": "bus"}
+        | _as_named("participation", "per_load_mw", "per_load_mvar", "per_shunt_mvar")
+        | _as_named("mw_per_load_mw", "mw_per_load_mvar", "mw_per_shunt_mvar"),
+    ),
+    "generator_sensitivities": _Layout(
+        "Margin gained per unit of each generator's set points",
+        {"generator": "generator", "label": "unit"}
+        | _as_named("per_mw", "per_mvar", "per_vm_pu", "mw_per_mw", "mw_per_mvar", "mw_per_vm_pu"),
+    ),
+}
+
+
+def table_lines(reply: Mapping[str, list[ReplyRow]]) -> list[str]:
+    """The first rows of each table that the reply has."""
+    lines = []
+    for key, layout in LAYOUTS.items():
+        rows = reply.get(key)
+        if not rows:
+            continue
+        # The cleared outages are in the list's order, so the first are no worse than the rest.
+        ranked = [row for row in rows if row.get("status") != "cleared"] or rows
+        shown = [_for_people(row) for row in ranked[:ROWS_SHOWN]]
+        headings = layout.headings or _as_named(*rows[0])
+        lines += ["", layout.title, *_aligned(shown, headings)]
+        if len(rows) > len(shown):
+            lines.append(f"  and {len(rows) - len(shown):,} more; --json lists them all")
+    return lines
+
+
+def _for_people(row: ReplyRow) -> ReplyRow:
+    """The row with its outage's label, and without what would only take room."""
+    row = dict(row)
+    for name, label in (("name", "label"), ("worst_outage", "worst_outage_label")):
+        if row.get(name) and row.get(label):
+            row[name] = with_label(str(row[name]), str(row[label]))
+    # An empty column is left out, and the intact margin would then seem to be that outage's.
+    if row.get("worst_status") and row["least_margin_mvar"] is None:
+        row["least_margin_mvar"] = "none"
+    for count in ("lost_load_mw", "outages"):
+        if row.get(count) == 0:
+            del row[count]
+    # A transfer's sensitivities are there twice, and those in MW of margin say more.
+    return {key: value for key, value in row.items() if f"mw_{key}" not in row}
+
+
+def _aligned(rows: list[ReplyRow], headings: Mapping[str, str]) -> list[str]:
+    """Text to the left and numbers to the right, without the columns that hold nothing."""
+    keys = [key for key in headings if any(row.get(key) is not None for row in rows)]
+    is_text = [any(isinstance(row.get(key), str) for row in rows) for key in keys]
+    table = [[headings[key] for key in keys]]
+    table += [[_cell(row.get(key)) for key in keys] for row in rows]
+    if keys[0] != "name" or _excess(_own_widths(table)) <= 0:
+        widths = _widths(table, is_text)
+        return [line for cells in table for line in _row_lines(cells, widths, is_text)]
+
+    # An outage's title is long: it gets a line of its own, over its indented row.
+    indented = [[GAP, *cells[1:]] for cells in table]
+    widths = _widths(indented, is_text)
+    lines = _row_lines(indented[0], widths, is_text)
+    for (title, *_), cells in zip(table[1:], indented[1:], strict=True):
+        lines += _row_lines([title], widths=[WIDTH - len(GAP)], is_text=[True])
+        lines += _row_lines(cells, widths, is_text)
+    return lines
+
+
+def _row_lines(cells: list[str], widths: list[int], is_text: list[bool]) -> list[str]:
+    """One row, on as many lines as its wrapped cells need."""
+    lines = []
+    for parts in zip_longest(*map(_wrapped, cells, widths), fillvalue=""):
+        padded = [
+            part.ljust(width) if to_left else part.rjust(width)
+            for part, width, to_left in zip(parts, widths, is_text, strict=True)
+        ]
+        lines.append((GAP + GAP.join(padded)).rstrip())
+    return lines
+
+
+def _own_widths(table: list[list[str]]) -> list[int]:
+    return [max(map(len, column)) for column in zip(*table, strict=True)]
+
+
+def _excess(widths: list[int]) -> int:
+    return sum(widths) + len(GAP) * len(widths) - WIDTH
+
+
+def _widths(table: list[list[str]], is_text: list[bool]) -> list[int]:
+    """Each column's own width, less what the widest texts must give up for the table to fit."""
+    widths = _own_widths(table)
+    texts = [k for k, can_wrap in enumerate(is_text) if can_wrap]
+    for _ in range(_excess(widths)):
+        widest = max(texts, key=widths.__getitem__, default=None)
+        if widest is None or widths[widest] <= NARROWEST:
+            break
+        widths[widest] -= 1
+    return widths
+
+
+def _wrapped(cell: str, width: int) -> list[str]:
+    return wrap(cell, width, break_on_hyphens=False)
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
