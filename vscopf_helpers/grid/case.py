@@ -17,6 +17,7 @@ import pandas as pd
 
 from ..display import html
 from ..errors import InputError
+from .gencost import check_width, from_prices, is_price_list
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 EMBEDDED = ["pd_embedded", "qd_embedded"]  # fixed generation that `pd` and `qd` are net of
@@ -39,6 +40,7 @@ class Case:
         buses: indexed by bus number.
         generators, branches: indexed by their 1-based row in the file.
         costs: MATPOWER's `gencost` matrix, for the generators as they stood when it was assigned.
+            You may also assign one price in $/MWh for each generator, which becomes such a matrix.
         extras: the file's other fields, so that writing the case loses nothing.
         warnings: what the file holds and the case does not model.
         path: the file that it was read from, if any.
@@ -69,11 +71,21 @@ class Case:
     def __setattr__(self, name: str, value: object) -> None:
         """When costs are assigned, note which generator each of their rows stands for."""
         if name == "costs" and ("costs" not in vars(self) or value is not self.costs):
-            self._priced = self.generators.bus.copy()
-            if _is_reordering(vars(self).get("costs"), value):
-                # Whoever reorders the cost rows is keeping them in step with the generators.
-                self._priced = self._priced.iloc[:0]
+            value = self._take_costs(value)
         super().__setattr__(name, value)
+
+    def _take_costs(self, costs: object) -> object:
+        """`costs` as a matrix, or None. Sets `_priced`, the bus of each row's generator."""
+        priced = self.generators.bus.copy()
+        if costs is not None and is_price_list(costs):
+            costs = from_prices(costs, self.generators.index)
+        elif costs is not None and "costs" in vars(self):  # a file's own are checked when used
+            check_width(costs)
+            if _is_reordering(self.costs, costs):
+                # Whoever reorders the cost rows is keeping them in step with the generators.
+                priced = priced.iloc[:0]
+        self._priced = priced
+        return costs
 
     def cost_table(self) -> np.ndarray | None:
         """`costs` in the present order of the generators, however those were sorted or filtered.

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from ..errors import InputError
+from .gencost import HEADER, PIECEWISE, POLYNOMIAL
 from .network import Network
 
-PIECEWISE, POLYNOMIAL = 1, 2
-HEADER = 4  # a row of `gencost` starts with its model, start-up and shut-down costs, and a count
 QUADRATIC_TERMS = 3  # the models read so many coefficients of every cost
 ROUNDING = 1e-5  # breakpoints are printed rounded, so a convex curve may miss them by this share
 

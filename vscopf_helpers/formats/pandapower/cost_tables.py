@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...grid.costs import PIECEWISE, POLYNOMIAL, Cost, read_costs
+from ...grid.costs import Cost, read_costs
+from ...grid.gencost import PIECEWISE, POLYNOMIAL
 from ...grid.network import Network
 from .elements import CONSTANT_COST, power_sign
 

@@ -1,0 +1,51 @@
+"""MATPOWER's `gencost` matrix, from what a user assigns as a case's costs."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listing
+
+PIECEWISE, POLYNOMIAL = 1, 2
+HEADER = 4  # a row of `gencost` starts with its model, start-up and shut-down costs, and a count
+FORMS = "costs are one price in $/MWh for each generator, or a `gencost` matrix"
+
+
+def is_price_list(costs: object) -> bool:
+    """Whether `costs` has the shape of prices. Raises `InputError` unless it is that or a table."""
+    try:
+        dimensions = np.asarray(costs, float).ndim
+    except (TypeError, ValueError):
+        dimensions = 0
+    if dimensions not in (1, 2):
+        raise InputError(f"{FORMS}; not {costs!r:.40}")
+    return dimensions == 1
+
+
+def check_width(table: object) -> None:
+    """Refuse a table that is too narrow for a `gencost` matrix, such as a column of prices."""
+    rows, columns = np.asarray(table).shape
+    if columns < HEADER:
+        raise InputError(f"{FORMS} of {HEADER} or more columns; not a table of {rows} x {columns}")
+
+
+def from_prices(prices: object, units: pd.Index) -> np.ndarray:
+    """The rows of  cost = price * P  for these units. A Series is matched by its labels."""
+    values = np.asarray(prices, float)
+    if len(values) != len(units):
+        raise InputError(
+            f"{len(values)} prices were given for {len(units)} generators; "
+            "those out of service need one too"
+        )
+    if isinstance(prices, pd.Series):
+        missing = units.difference(prices.index)
+        if len(missing):
+            raise InputError(
+                f"the Series has no price for generator {listing(missing)}: "
+                "give it the index of `case.generators`, or use a list"
+            )
+        values = values[prices.index.get_indexer(units)]
+    unusable = units[~np.isfinite(values)]
+    if len(unusable):
+        raise InputError(f"the price of generator {listing(unusable)} is NaN or infinite")
+    # Two coefficients follow the header: the price, and no constant.
+    return np.array([[POLYNOMIAL, 0, 0, 2, price, 0] for price in values], float)
