@@ -15,6 +15,7 @@ from ..grid.network import Network
 from ..stability.c_index import CIndex
 from ..statuses import SolveStatus
 from .guess import Guess, balanced_guess, stored_guess
+from .redispatch import Redispatch
 
 LINE_LIMITS = ("apparent", "real", "current")
 MODELS = ("ac", "socp", "sdp")
@@ -38,6 +39,8 @@ class Problem:
         model: one of `MODELS`.
         rows: "exact", "dense" or "sparse": how the model gets the stability constraint.
         gamma: the share of each row of A that sparse rows keep.
+        redispatch: if given, its objective in MW stands in for the units' costs in $/h, in the
+            models and in `costs`, `cost`, `price` and a solution's prices.
     """
 
     net: Network
@@ -47,6 +50,7 @@ class Problem:
     model: str = "ac"
     rows: str = "exact"
     gamma: float | None = None
+    redispatch: Redispatch | None = None
 
     def __post_init__(self) -> None:
         self._check_model()
@@ -86,7 +90,7 @@ class Problem:
     @cached_property
     def costs(self) -> dict[str, Cost]:
         """The units' costs of "p" and of "q"."""
-        return read_costs(self.net)
+        return self.redispatch.costs if self.redispatch else read_costs(self.net)
 
     @cached_property
     def index(self) -> CIndex:
@@ -113,6 +117,29 @@ class Problem:
         p_cost = self.costs["p"](generation.real).sum()
         q_cost = self.costs["q"](generation.imag).sum()
         return float(p_cost + q_cost)
+
+    def objective(self, solution: "Solution") -> float:
+        """What is minimised: the `cost` and, in a redispatch, that of the set points."""
+        cost = self.cost(solution.generation)
+        if self.redispatch:
+            cost += self.redispatch.set_point_cost(solution.set_points(self.net))
+        return cost
+
+    def cost_in_words(self, solution: "Solution") -> str:
+        """What `solution` takes, with its unit."""
+        if self.redispatch:
+            change = self.redispatch.power_changes(solution.generation)
+            return f"{self.net.base * abs(change.real).sum():,.1f} MW moved"
+        return f"{self.cost(solution.generation):,.2f} $/h"
+
+    @property
+    def unmoved(self) -> "Solution":
+        """The state that a redispatch starts from. It is the optimum if it passes the check."""
+        if self.redispatch is None:
+            raise ValueError("only a redispatch starts from a state")
+        before = self.redispatch.before
+        vg = self.net.generators.vg.to_numpy(float)
+        return Solution("optimal", vm=before.vm, va=before.va, generation=before.generation, vg=vg)
 
     @cached_property
     def demand(self) -> float:
@@ -164,15 +191,20 @@ class Problem:
                 ratios[int(g)] = float(q_at_pmin / unit.pmin)
         return ratios
 
-    @cached_property
+    @property
     def start(self) -> Guess:
-        """A balanced guess. Interior-point solvers do far better from it than from the file's."""
+        """A balanced guess or, for a redispatch, the solved state, which its optimum is near."""
+        return self.redispatch.before if self.redispatch else self._balanced
+
+    @cached_property
+    def _balanced(self) -> Guess:
+        """Interior-point solvers do far better from this guess than from the file's state."""
         return balanced_guess(self.net, largest_output=self.demand)
 
     @cached_property
     def starts(self) -> list[Guess]:
-        """`start` and the file's state, unless that is flat; the better balanced first."""
-        guesses = [self.start]
+        """A balanced guess and the file's state, unless that is flat; the better balanced first."""
+        guesses = [self._balanced]
         stored = stored_guess(self.net)
         if np.ptp(stored.va):
             guesses.append(stored)
@@ -185,6 +217,7 @@ class Solution:
 
     Attributes:
         vm, va, generation: the buses' voltages, and the units' P + jQ.
+        vg: a redispatch's voltage set points, by unit. At a reactive limit, they differ from `vm`.
         surplus: what was added to every threshold or margin, when that was being maximised.
         prices: the marginal cost of P + jQ at each bus.
         row_prices: the marginal cost of the threshold, for each stability row in the model.
@@ -199,6 +232,7 @@ class Solution:
     vm: np.ndarray = field(default_factory=lambda: np.empty(0))
     va: np.ndarray = field(default_factory=lambda: np.empty(0))
     generation: np.ndarray = field(default_factory=lambda: np.empty(0))
+    vg: np.ndarray | None = None
     surplus: float = 0.0
     prices: np.ndarray | None = None
     row_prices: dict[int, float] = field(default_factory=dict)
@@ -213,6 +247,10 @@ class Solution:
         """The complex voltages."""
         return self.vm * np.exp(1j * self.va)
 
+    def set_points(self, net: Network) -> np.ndarray:
+        """Each unit's voltage set point."""
+        return self.vm[net.generator_bus] if self.vg is None else self.vg
+
     def as_case(self, net: Network) -> Case:
         """The case of `net`, with this dispatch as its set points and voltages."""
         case = net.case.copy()
@@ -222,7 +260,7 @@ class Solution:
         case.buses.loc[case.buses.index.difference(live), "type"] = ISOLATED
         case.buses.loc[net.buses.index[net.reference], "type"] = REFERENCE
         power = self.generation * net.base
-        set_points = np.c_[power.real, power.imag, self.vm[net.generator_bus]]
+        set_points = np.c_[power.real, power.imag, self.set_points(net)]
         case.generators.loc[net.generators.index, ["pg", "qg", "vg"]] = set_points
         return case
 

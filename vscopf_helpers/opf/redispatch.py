@@ -1,0 +1,171 @@
+"""The objective of a redispatch: the least change from the case's own solved state, in MW.
+
+    sum_units |P - P0|  +  voltage_weight * sum_buses |set point - its value in the case|
+                        +  sum_units |Q - Q0|,  over the units whose Q holds no voltage
+
+Absolute values, unlike squares, move the few units that help most and leave the others alone.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..grid.costs import QUADRATIC_TERMS, Cost
+from ..grid.network import Network
+from ..stability.power_flow import PowerFlow, power_flow
+from ..stability.scenarios import as_solved
+from .guess import Guess
+
+# Across a typical step-up transformer, of 0.1 p.u., a change of 0.01 p.u. drives 10 MVAr. With a
+# MVAr counted like a MW, it weighs as much as 10 MW. That is far more than it can save in losses.
+POWER_PER_VOLTAGE = 10.0
+# Units on one bus help alike, so a solver would move them all. Each is this much dearer than the
+# one before it.
+TIE_BREAK = 1e-3
+# Smaller differences are a solver's noise.
+POWER_NOISE = 1e-5  # as a share of the problem's power scale: 1 kW on all but small grids
+VOLTAGE_NOISE = 1e-6  # p.u.
+
+
+@dataclass(frozen=True)
+class Redispatch:
+    """The state that a redispatch starts from, and how far a dispatch is from it.
+
+    Attributes:
+        net: the grid at the case's set points.
+        before: its power flow, with each unit at the P and Q that it gives there.
+        q_limits: whether that flow lets a PV bus at a reactive limit leave its set point.
+        unstable: whether that flow lies beyond a fold.
+        power_scale: the problem's, so that a small grid has small weights.
+    """
+
+    net: Network
+    before: Guess
+    q_limits: bool
+    unstable: bool
+    power_scale: float
+
+    @classmethod
+    def of(cls, net: Network, q_limits: bool, power_scale: float) -> "Redispatch":
+        """From the power flow at the case's set points. Raises `NotSolvedError` without one."""
+        flow = power_flow(net, q_limits)
+        generation = as_solved(flow).generation.real + 1j * _reactive_outputs(flow)
+        before = Guess(abs(flow.V), _unwrapped_angles(flow), generation)
+        return cls(
+            net=net,
+            before=before,
+            q_limits=q_limits,
+            unstable=flow.unstable,
+            power_scale=power_scale,
+        )
+
+    @property
+    def voltage_weight(self) -> float:
+        """The per-unit P that weighs as much as one p.u. of a set point."""
+        return POWER_PER_VOLTAGE * self.power_scale
+
+    @property
+    def regulated(self) -> np.ndarray:
+        """The buses that have a voltage set point."""
+        return np.r_[self.net.reference, self.net.pv]
+
+    @cached_property
+    def costs(self) -> dict[str, Cost]:
+        """The objective's terms in "p" and in "q", as costs in MW.
+
+        A unit at a reactive limit holds no voltage, and stays there unless its set point moves.
+        """
+        net = self.net
+        earlier_on_bus = pd.Series(net.generator_bus).groupby(net.generator_bus).cumcount()
+        slope = net.base * (1 + TIE_BREAK * earlier_on_bus.to_numpy())
+        at_qmin, at_qmax = self.at_limits(self.before.generation)
+        holds_no_voltage = ~net.regulating | (at_qmin | at_qmax)[net.generator_bus]
+        return {
+            "p": _distance_from(self.before.generation.real, slope),
+            "q": _distance_from(self.before.generation.imag, np.where(holds_no_voltage, slope, 0)),
+        }
+
+    def at_limits(self, generation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The buses that may lie above their set point, at qmin; and below it, at qmax."""
+        net = self.net
+        may_leave = np.zeros(net.size, bool)
+        may_leave[net.pv] = self.q_limits
+        qmin, qmax = net.limits("q")
+        room_down = net.at_buses(np.where(net.regulating, generation.imag - qmin, 0))
+        room_up = net.at_buses(np.where(net.regulating, qmax - generation.imag, 0))
+        at_qmin = may_leave & (room_down < self._power_noise)
+        at_qmax = may_leave & (room_up < self._power_noise)
+        return at_qmin, at_qmax
+
+    def set_points(self, wanted: np.ndarray, state: Guess) -> np.ndarray:
+        """Each unit's `vg` with which a power flow gives `state`; if possible, the case's own.
+
+        `wanted` holds the model's set points, by bus. Only a bus at a limit can be off its own.
+        """
+        net = self.net
+        own = abs(net.voltage)
+        at_qmin, at_qmax = self.at_limits(state.generation)
+        lowest = np.where(at_qmin, -np.inf, state.vm)
+        highest = np.where(at_qmax, np.inf, state.vm)
+        # A bus that sags at qmax gains nothing from a lower set point.
+        wanted = np.where(at_qmax, np.maximum(wanted, own), wanted)
+        by_bus = np.clip(wanted, lowest, highest)
+        has_moved = net.regulating & (abs(by_bus - own) > VOLTAGE_NOISE)[net.generator_bus]
+        return np.where(has_moved, by_bus[net.generator_bus], net.generators.vg)
+
+    def set_point_cost(self, set_points: np.ndarray) -> float:
+        """The objective's term for these `vg` of the units, in MW. A bus counts once."""
+        net = self.net
+        by_bus = np.zeros(net.size)
+        np.maximum.at(by_bus, net.generator_bus, abs(set_points - net.generators.vg.to_numpy()))
+        return float(net.base * self.voltage_weight * by_bus.sum())
+
+    def power_changes(self, generation: np.ndarray) -> np.ndarray:
+        """Each unit's change of P + jQ, without noise. Q counts only where it is a set point."""
+        change = generation - self.before.generation
+        p = change.real
+        q = np.where(self.net.regulating, 0, change.imag)
+        p[abs(p) < self._power_noise] = 0
+        q[abs(q) < self._power_noise] = 0
+        return p + 1j * q
+
+    @property
+    def _power_noise(self) -> float:
+        return POWER_NOISE * self.power_scale
+
+
+def _distance_from(origin: np.ndarray, slope: np.ndarray) -> Cost:
+    """slope * |output - origin|  for each unit, as the higher of two lines."""
+    lines = {}
+    for g in np.flatnonzero(slope).tolist():
+        slopes = np.array([-slope[g], slope[g]])
+        lines[g] = (slopes, -slopes * origin[g])
+    return Cost(np.zeros((len(origin), QUADRATIC_TERMS)), lines=lines, breakpoints={})
+
+
+def _reactive_outputs(flow: PowerFlow) -> np.ndarray:
+    """Each unit's Q. Those that regulate a bus share its Q, within their limits if that can be."""
+    net = flow.net
+    bus = net.generator_bus
+    qmin, qmax = net.limits("q")
+    q = np.where(net.regulating, np.clip(net.generation.imag, qmin, qmax), net.generation.imag)
+    missing = (net.injection(flow.V) - net.scheduled(1j * q)).imag[bus]
+
+    # Each takes the same share of its room, which may be infinite.
+    room = np.minimum(np.where(missing > 0, qmax - q, q - qmin), abs(missing))
+    room = np.where(net.regulating, room, 0)
+    bus_room = net.at_buses(room)[bus]
+    within = np.minimum(abs(missing), bus_room)
+    share = np.divide(within, bus_room, out=np.zeros(len(q)), where=bus_room > 0)
+    # What exceeds all their room is split evenly.
+    count = net.at_buses(net.regulating.astype(float))[bus]
+    beyond = np.divide(abs(missing) - within, count, out=np.zeros(len(q)), where=net.regulating)
+    return q + np.sign(missing) * (share * room + beyond)
+
+
+def _unwrapped_angles(flow: PowerFlow) -> np.ndarray:
+    """The angles, each within half a turn of the file's, so that no branch spans a full turn."""
+    stored = np.radians(flow.net.buses.va.to_numpy(float))
+    return stored + np.angle(flow.V * np.exp(-1j * stored))
