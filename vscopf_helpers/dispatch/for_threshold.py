@@ -112,7 +112,7 @@ def _blame_solver(problem: Problem, failure: Solution, attaining: Solution) -> S
     """A failure at levels that an AC dispatch attains: it cannot be called infeasible."""
     if problem.extend and problem.model != "ac":
         return failure  # the AC dispatch need not meet what the user added to the relaxation
-    note = f"the threshold is attainable for {problem.cost(attaining.generation):,.2f} $/h"
+    note = f"the threshold is attainable for {problem.cost_in_words(attaining)}"
     if failure.note:
         note = f"{failure.note}; {note}"
     if failure.status == "infeasible":

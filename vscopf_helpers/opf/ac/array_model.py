@@ -25,6 +25,7 @@ class ArrayModel(AcModel):
         add_line_limits(program, problem.net, V, problem.line_limits)
         self._cost = add_cost(program, problem.costs["p"], self.pg, problem.price)
         self._cost += add_cost(program, problem.costs["q"], self.qg, problem.price)
+        self._cost.append(Terms.of(OBJECTIVE, 1, self.set_point_cost))
 
         self._load_vm = self.vm[problem.net.load_buses]
         self._z = np.full(len(self._load_vm), NO_VARIABLE)  # 1 / |V_j|, once a row needs it

@@ -6,8 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...grid.network import Network
+from ..guess import Guess
 from ..problem import Problem, Solution, Start
 from .program import Program
+from .set_points import add_set_points
 
 LEAST_VMIN = 1e-3  # p.u.; the C-index divides by |V|
 
@@ -28,6 +30,7 @@ class AcModel(ABC):
         program: holds the variables below, and any stressed points that are added.
         vm, va, pg, qg: the voltages and the units' outputs, within their limits (8d) to (8f).
         surplus: raises every threshold or margin at once. It is 0 while the cost is minimised.
+        set_point, set_point_cost: see `add_set_points`.
         rows: the stability rows so far, numbered like the load buses.
         rough: the barrier parameter at which to stop, if an estimate will do; otherwise 0.
     """
@@ -45,6 +48,7 @@ class AcModel(ABC):
         self.pg = program.variables(start.generation.real, *net.limits("p"))
         self.qg = program.variables(start.generation.imag, *net.limits("q"))
         (self.surplus,) = program.variables(0.0, low=0.0, high=0.0)
+        self.set_point, self.set_point_cost = add_set_points(program, problem, self.vm)
         self.minimise_cost()
 
     def minimise_cost(self) -> None:
@@ -77,11 +81,14 @@ class AcModel(ABC):
         """The program's present point, with the duals of the balance and of `rows` as prices."""
         x = self.program.x
         price = self.problem.price  # the objective was divided by it
+        state = Guess(x[self.vm], x[self.va], x[self.pg] + 1j * x[self.qg])
+        redispatch = self.problem.redispatch
         return Solution(
             "optimal",
-            vm=x[self.vm],
-            va=x[self.va],
-            generation=x[self.pg] + 1j * x[self.qg],
+            vm=state.vm,
+            va=state.va,
+            generation=state.generation,
+            vg=redispatch.set_points(x[self.set_point], state) if redispatch else None,
             surplus=float(x[self.surplus]),
             prices=price * bus_duals,
             row_prices=dict(zip(self.rows, (price * row_duals).tolist(), strict=True)),

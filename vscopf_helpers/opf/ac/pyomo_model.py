@@ -56,6 +56,8 @@ class PyomoModel(AcModel):
 
         self._state = [*m.vm.values(), *m.va.values(), *m.pg.values(), *m.qg.values()]
         self.x = [1, *self._state, m.surplus]
+        self._copy_new_variables()
+        m.cost.expr += problem.price * sum(self.x[k] for k in self.set_point_cost)
         self._load_buses = problem.net.buses.index[problem.net.load_buses].tolist()
         self.start_from(start)
         if problem.extend:
