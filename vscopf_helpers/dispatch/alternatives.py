@@ -18,7 +18,7 @@ from ..opf.problem import Problem, Solution
 from ..opf.verification import TOLERANCE, checked
 from ..stability.indices import branch_ends, vcpi
 from .result import Result
-from .solve import pose
+from .solve import check_has_costs, pose
 
 # |V_s - V_r| has a kink at zero, where a minimum of VCPI likes to sit. It is rounded off by each
 # of these amounts in turn, every solve starting from the last.
@@ -76,7 +76,9 @@ def solve_with_vcpi_limit(case: CaseSource, limit: float) -> Result:
             return Solution("check_failed", note="the VCPI limit is exceeded")
         return solution
 
-    return _from_plain_opf(pose(case), improve)
+    problem = pose(case)
+    check_has_costs(problem.net.case)
+    return _from_plain_opf(problem, improve)
 
 
 def largest_vcpi(plain: Result) -> float:

@@ -1,4 +1,7 @@
-"""One solve of the OPF, with the model and the stability rows that the problem asks for."""
+"""One solve of the OPF, with the model and the stability rows that the problem asks for.
+
+In a redispatch, the cheapest dispatch is the one that changes least.
+"""
 
 import numpy as np
 
@@ -7,11 +10,13 @@ from ..opf.ac import ac_model
 from ..opf.convex import convex_model
 from ..opf.problem import Model, Problem, Solution
 from ..opf.rows import solve_dense, solve_exact, solve_sparse
-from ..opf.verification import checked
+from ..opf.verification import checked, violation
 
 
 def plain_opf(problem: Problem) -> Solution:
     """The cheapest dispatch without any stability constraint. An AC solution is checked."""
+    if _needs_no_move(problem):
+        return problem.unmoved
     progress.stage("plain OPF")
     solution = _new_model(problem, start=None).solve()
     return checked(problem, solution) if problem.model == "ac" else solution
@@ -22,6 +27,8 @@ def opf_at_levels(problem: Problem, levels: np.ndarray, near: Solution | None = 
 
     `near` is a solution to start from.
     """
+    if _needs_no_move(problem, levels):
+        return problem.unmoved
     progress.stage(f"OPF at threshold {levels.max():g}")
     model = _new_model(problem, start=near)
     if problem.rows == "exact":
@@ -36,6 +43,13 @@ def opf_at_levels(problem: Problem, levels: np.ndarray, near: Solution | None = 
     if problem.rows == "sparse":  # they only approximate the levels; a miss gets a warning
         return checked(problem, solution)
     return checked(problem, solution, levels)
+
+
+def _needs_no_move(problem: Problem, levels: np.ndarray | None = None) -> bool:
+    """Whether a redispatch may leave the case exactly as it is. The check cannot see `extend`."""
+    if problem.redispatch is None or problem.extend:
+        return False
+    return not violation(problem, problem.unmoved, levels)
 
 
 def _new_model(problem: Problem, start: Solution | None) -> Model:

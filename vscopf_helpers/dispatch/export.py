@@ -1,5 +1,6 @@
 """Where a result may be written, and its part of a report."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -27,21 +28,30 @@ def check_destination(case: Case, model: str, path: Path, overwrite_input: bool)
     check_target(case, path, overwrite_input)
 
 
-def dispatch_section(problem: Problem, generators: pd.DataFrame, message: str) -> str:
-    """HTML on what the dispatch costs and moves, against the file's and the plain OPF's."""
+def dispatch_section(
+    case: Case, message: str, facts: Mapping[str, object], table: pd.DataFrame
+) -> str:
+    """HTML on a dispatch of `case`: what kind of optimum it is, its facts, and what it moves."""
+    words = f"This is {message}. The case as given has the checksum {case.checksum()}."
+    rows = html.table(table, ROWS) if len(table) else ""
+    return f"<p>{html.text(words)}</p>{html.facts(facts)}{rows}"
+
+
+def against_plain_opf(
+    problem: Problem, generators: pd.DataFrame
+) -> tuple[dict[str, float | None], pd.DataFrame]:
+    """What a dispatch costs and moves, against the plain OPF or, without one, against the file."""
     net = problem.net
-    costs = {"cost": generators.cost.sum()}
+    costs: dict[str, float | None] = {}
     table = generators[["bus"]].assign(case_mw=net.generators.pg)
     compared_with = "case_mw"
-    plain = plain_opf(problem)
-    if plain.status == "optimal":
-        costs["plain_cost"] = problem.cost(plain.generation)
-        costs["premium"] = costs["cost"] - costs["plain_cost"]
+    plain = None if net.case.costs is None else plain_opf(problem)
+    if plain and plain.status == "optimal":
+        plain_cost = problem.cost(plain.generation)
+        costs = {"plain_cost": plain_cost, "premium": generators.cost.sum() - plain_cost}
         table["plain_mw"] = net.base * plain.generation.real
         compared_with = "plain_mw"
     table["p_mw"] = generators.p_mw
     table["change_mw"] = generators.p_mw - table[compared_with]
     table["vm_pu"] = generators.vm_pu
-    table = table.sort_values("change_mw", key=abs, ascending=False)
-    words = f"This is {message}. The case as given has the checksum {net.case.checksum()}."
-    return f"<p>{html.text(words)}</p>{html.facts(costs)}{html.table(table, ROWS)}"
+    return costs, table.sort_values("change_mw", key=abs, ascending=False)

@@ -6,6 +6,8 @@ higher loading. It proposes a dispatch, and the continuation power flow judges t
 1. Scenarios that fall short join the model as further stressed points, worst first.
 2. If one that is in the model misses the target, its point is moved by as much.
 3. Once the scenarios in the model are right, all the other outages are judged too.
+
+In a redispatch, the cost is the size of the change.
 """
 
 from dataclasses import replace
@@ -35,7 +37,7 @@ MOST_SURPLUS = 1e-3  # there is no use in maximising the margin further beyond t
 ADDED_PER_ROUND = 3  # each point enlarges the model, and securing the worst often secures the rest
 MAX_ROUNDS = 25  # besides one for each outage; it ends a search whose corrections never settle
 BISECTIONS = 6  # they leave 1/64 of the gap
-SHORTFALL_PRICE = 5  # for one unit of loading, in multiples of the whole cost
+SHORTFALL_PRICE = 5  # for one unit of loading, in multiples of the cost of the whole demand
 COST_WEIGHT = 1e-4  # keeps the objective from being flat while the margin itself is maximised
 
 
@@ -116,7 +118,7 @@ class MarginSearch:
         """
         goal = self.goal
         promising = [trial for trial in trials if trial.margin >= goal.target]
-        by_cost = sorted(promising, key=lambda trial: self.problem.cost(trial.solution.generation))
+        by_cost = sorted(promising, key=lambda trial: self.problem.objective(trial.solution))
         by_margin = sorted(trials, key=lambda trial: -trial.margin)
         best = trials[0]
         for trial in by_cost + by_margin:
@@ -190,7 +192,8 @@ class MarginSearch:
             if cheapest.status == "optimal":
                 return cheapest
         # Continuation may still confirm it, but its multipliers are not those of the cost.
-        note = "this dispatch maximises the margin: a cheaper dispatch is likely"
+        better = "a smaller change" if self.problem.redispatch else "a cheaper dispatch"
+        note = f"this dispatch maximises the margin: {better} is likely"
         return replace(largest, note=note, prices=None)
 
     def _build_model(self, last: Trial) -> tuple[AcModel, list[StressedPoint]]:

@@ -6,11 +6,13 @@ from ..grid.network import Network
 from ..opf.ac.model import SETTLED, STATIONARY
 from ..opf.problem import Problem, Solution
 from ..statuses import SolveStatus
+from .moves import moves
 
 ENDINGS: dict[SolveStatus, str] = {
     "infeasible": "the solver found no dispatch that meets all limits",
     "iteration_limit": "the solver reached its iteration limit",
     "inaccurate": "the solver stopped short of the required accuracy",
+    "not_converged": "the search did not converge",
     "time_limit": "the time limit was reached",
     "unbounded": "the cost has no lower bound",
     "solver_error": "the solver failed",
@@ -37,6 +39,8 @@ def explain(problem: Problem, solution: Solution) -> str:
 
 
 def _kind_of_optimum(problem: Problem, solution: Solution) -> str:
+    if problem.redispatch and moves(problem.redispatch, solution).empty:
+        return "the case's own state, unmoved, which passed the independent check"
     if solution.rank_one:
         return "a lower bound on the cost, from a solution of rank one: these voltages attain it"
     if solution.certified:

@@ -27,7 +27,7 @@ def nodal_prices(problem: Problem, solution: Solution, binding: pd.Series) -> np
     row  C_i = |V_i| - sum_j |Z_ij| |S_j| / |V_j|.  `binding` holds those rows' prices, by bus.
     """
     net = problem.net
-    if solution.prices is None:
+    if solution.prices is None or problem.redispatch:  # whose multipliers are no money
         return np.full(net.size, complex(np.nan, np.nan))
     loads = net.load_buses
     rows = net.buses.index[loads].get_indexer(binding.index)

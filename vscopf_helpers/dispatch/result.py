@@ -21,11 +21,13 @@ from ..files import write_atomically, write_tables
 from ..formats.pandapower.writing import apply_set_points
 from ..formats.writing import write_case
 from ..grid.case import Case
+from ..grid.costs import read_costs
 from ..opf.problem import Problem, Solution
 from ..opf.thresholds import per_load_bus
 from ..statuses import SolveStatus
-from .export import CASE_SUFFIXES, check_destination, dispatch_section
+from .export import CASE_SUFFIXES, against_plain_opf, check_destination, dispatch_section
 from .messages import explain
+from .moves import ORIGIN, moved_mw, moves
 from .prices import binding_rows, nodal_prices
 
 if TYPE_CHECKING:
@@ -36,8 +38,6 @@ if TYPE_CHECKING:
 Threshold: TypeAlias = (
     str | float | Mapping[int, float] | Sequence[float] | np.ndarray | pd.Series | None
 )
-
-ORIGIN = ("element", "element_index")  # columns that only a pandapower net has
 
 
 @dataclass(frozen=True)
@@ -80,9 +80,9 @@ class MaxThreshold:
 class Result(Dispatch):
     """What `solve` returns: a dispatch if `status` is "optimal", and otherwise why there is none.
 
-    The tables are `buses`, `generators`, `branches` and `binding`, and `case` is the solved case.
-    Pass a result to `assess` for its margins; see also `plot`, `plot_network`, `write` and
-    `apply_to`.
+    The tables are `buses`, `generators`, `branches`, `binding` and, for a redispatch, `moved`.
+    `case` is the solved case. Pass a result to `assess` for its margins; see also `plot`,
+    `plot_network`, `write` and `apply_to`.
 
     Attributes:
         status: "optimal", "infeasible", "unbounded", "iteration_limit", "inaccurate",
@@ -94,7 +94,10 @@ class Result(Dispatch):
             for a margin.
         solve_seconds: the time taken, without reading the case.
         warnings: what to beware of, in the case or in this dispatch.
-        cost: in $/h; a relaxation's is a lower bound. None without a dispatch, like the next two.
+        objective: "cost" or "redispatch".
+        cost: in $/h; a relaxation's is a lower bound. None if the case has no costs. Also None
+            without a dispatch, like the next three.
+        moved_mw: for a redispatch, the sum of the units' absolute changes of P.
         c_index_min: the smallest C-index of any load bus.
         weakest_bus: the bus that has it.
         best_margin: after a request for a margin, the least loading margin that continuation
@@ -134,6 +137,7 @@ class Result(Dispatch):
     unsecured: list[str] = field(default_factory=list)
     study: dict[str, Any] = field(default_factory=dict, repr=False)
     required: tuple[float | None, float | None] = field(default=(None, None), repr=False)
+    objective: str = "cost"
 
     @classmethod
     def of(
@@ -161,17 +165,40 @@ class Result(Dispatch):
         )
 
     def __repr__(self) -> str:
-        detail = self.message if self.cost is None else f"{self.cost:,.2f} $/h"
+        details = []
+        if self.moved_mw is not None:
+            details.append(f"{self.moved_mw:,.1f} MW moved")
+        if self.cost is not None:
+            details.append(f"{self.cost:,.2f} $/h")
+        if details and self.best_margin_mw is not None:
+            details.append(f"margin {self.best_margin_mw:,.1f} MW")
+        elif details and self.best_margin is not None:
+            details.append(f"margin {self.best_margin:.4f}")
+        detail = ", ".join(details) or self.message
         return f"<Result {self.problem.net.case.name}, {self.model}: {self.status}, {detail}>"
 
     @property
     def cost(self) -> float | None:
-        """In $/h: the AC dispatch's cost, or a relaxation's lower bound. None unless optimal."""
-        if self.status != "optimal":
+        """In $/h: the AC dispatch's cost, or a relaxation's lower bound; None if there is none."""
+        if self.status != "optimal" or self.problem.net.case.costs is None:
             return None
         if self.solution.bound is not None:  # the SDP's, which is certain whatever the solver did
             return self.solution.bound
-        return self.problem.cost(self.solution.generation)
+        return float(self._unit_costs.sum())
+
+    @property
+    def moved_mw(self) -> float | None:
+        """The sum of the units' absolute changes of P; None unless this is a solved redispatch."""
+        if self.status != "optimal" or self.moved is None:
+            return None
+        return moved_mw(self.moved)
+
+    @cached_property
+    def moved(self) -> pd.DataFrame | None:
+        """The units whose P or set point a redispatch changes, largest first; otherwise None."""
+        solution = self.solved
+        redispatch = self.problem.redispatch
+        return moves(redispatch, solution) if redispatch else None
 
     @property
     def rank_one(self) -> bool:
@@ -214,14 +241,20 @@ class Result(Dispatch):
 
     @cached_property
     def buses(self) -> pd.DataFrame:
-        """Voltages, loads, C-indices; prices in $/MWh, $/MVArh and $/h per unit of C-index."""
+        """Voltages, loads, C-indices; prices in $/MWh, $/MVArh and $/h per unit of C-index.
+
+        A redispatch has no prices, so they are NaN.
+        """
         solution = self.solved
         net = self.problem.net
         table = self.point.table()
-        prices = nodal_prices(self.problem, solution, self.binding.price) / net.base
+        row_prices = self.binding[self._price_column]
+        prices = nodal_prices(self.problem, solution, row_prices) / net.base
         table.insert(2, "price_p", prices.real)
         table.insert(3, "price_q", prices.imag)
-        table["stability_price"] = self.binding.price.reindex(self._load_buses, fill_value=0.0)
+        table["stability_price"] = row_prices.reindex(self._load_buses, fill_value=0.0)
+        if self.problem.redispatch:
+            table["stability_price"] = np.nan
 
         # Buses that jumpers join share all of the above, but each has its own load.
         table = net.spread(table)
@@ -232,31 +265,33 @@ class Result(Dispatch):
 
     @cached_property
     def binding(self) -> pd.DataFrame:
-        """The buses whose stability row binds, with what one more unit of its threshold costs."""
+        """The buses whose stability row binds, with what one more unit of its threshold costs.
+
+        That is `price`, in $/h. For a redispatch it is `price_mw`, in MW of its objective.
+        """
         solution = self.solved
         prices = binding_rows(self.problem, solution)
         rows = np.array(list(prices), int)
         table = pd.DataFrame(
             {
                 "c_index": self.point.index.values(solution.vm, rows),
-                "price": np.array(list(prices.values())),
+                self._price_column: np.array(list(prices.values())),
             },
             index=self._load_buses[rows],
         )
-        return table.sort_values("price", ascending=False)
+        return table.sort_values(self._price_column, ascending=False)
 
     @cached_property
     def generators(self) -> pd.DataFrame:
-        """Each running unit's output, voltage and cost in $/h."""
+        """Each running unit's output, voltage and cost in $/h, which is NaN without costs."""
         solution = self.solved
         net = self.problem.net
-        costs = self.problem.costs
         p, q = solution.generation.real, solution.generation.imag
         return net.generators.filter(["bus", *ORIGIN]).assign(
             p_mw=p * net.base,
             q_mvar=q * net.base,
             vm_pu=solution.vm[net.generator_bus],
-            cost=costs["p"](p) + costs["q"](q),
+            cost=self._unit_costs,
         )
 
     @cached_property
@@ -289,6 +324,7 @@ class Result(Dispatch):
 
     def _repr_html_(self) -> str:
         values = {
+            "moved_mw": self.moved_mw,
             "cost": self.cost,
             "threshold": self._threshold_in_brief,
             "best_margin": self.best_margin,
@@ -298,7 +334,11 @@ class Result(Dispatch):
         }
         tables = {}
         if self.status == "optimal":
-            tables = {"Binding rows": self.binding, "Weakest buses": self.point.weak_buses}
+            tables = {
+                "Moved": self.moved,
+                "Binding rows": self.binding,
+                "Weakest buses": self.point.weak_buses,
+            }
         title = f"{self.problem.net.case.name}, {self.model.upper()}, {self.status}"
         return html.card(title, self.message, values, notes=self.warnings, tables=tables)
 
@@ -331,18 +371,35 @@ class Result(Dispatch):
         apply_set_points(self.case, net)
 
     def _write_page(self, path: Path, assessment: Assessment | None) -> None:
-        more = {"Dispatch and cost": dispatch_section(self.problem, self.generators, self.message)}
+        more = self._page_section()
         if assessment is None:
             assessment = assess(self, **self.study)
         required = Requirement(*self.required) or assessment.required
         write_atomically(path, page.page(assessment, required, more, self.warnings))
 
+    def _page_section(self) -> dict[str, str]:
+        """The dispatch's own part of a report, under its title."""
+        facts = {
+            "moved_mw": self.moved_mw,
+            "best_margin": self.best_margin,
+            "best_margin_mw": self.best_margin_mw,
+            "cost": self.cost,
+        }
+        case = self.problem.net.case
+        if self.moved is not None:
+            return {"Redispatch": dispatch_section(case, self.message, facts, self.moved)}
+        costs, table = against_plain_opf(self.problem, self.generators)
+        return {"Dispatch and cost": dispatch_section(case, self.message, facts | costs, table)}
+
     def _write_tables(self, path: Path, assessment: Assessment | None) -> None:
         tables = {"buses": self.buses, "generators": self.generators, "branches": self.branches}
+        if self.moved is not None:
+            tables["moved"] = self.moved
         if assessment is None and self.study.get("outages"):
             assessment = assess(self, **self.study)
         if assessment is not None and assessment.outages is not None:
             tables["outages"] = assessment.outages
+        margin, required_mw = self.required
         summary = {
             "case": self.case.name,
             "status": self.status,
@@ -351,8 +408,29 @@ class Result(Dispatch):
             "c_index_min": self.c_index_min,
             "weakest_bus": self.weakest_bus,
             "threshold": self._threshold_in_brief,
+            "objective": self.objective,
+            "moved_mw": self.moved_mw,
+            "margin": margin,
+            "required_mw": required_mw,
+            "best_margin": self.best_margin,
+            "best_margin_mw": self.best_margin_mw,
+            "unsecured": "; ".join(self.unsecured),
         }
         write_tables(path, summary, tables)
+
+    @cached_property
+    def _unit_costs(self) -> np.ndarray:
+        """What each unit costs in $/h, whatever the objective was."""
+        net = self.problem.net
+        generation = self.solved.generation
+        if net.case.costs is None:
+            return np.full(len(generation), np.nan)
+        costs = read_costs(net)
+        return costs["p"](generation.real) + costs["q"](generation.imag)
+
+    @property
+    def _price_column(self) -> str:
+        return "price_mw" if self.problem.redispatch else "price"
 
     @property
     def _load_buses(self) -> pd.Index:

@@ -49,6 +49,12 @@ def _on_dispatch(result: Result) -> Iterator[str]:
     if (units.pc1 != units.pc2).any():
         yield "generator capability curves are not modelled, only the P and Q limits"
 
+    if result.moved is not None:
+        changed = result.moved.index[result.moved.change_mw != 0]
+        loads = changed.intersection(units.index[problem.net.is_load])
+        if len(loads):
+            yield f"this redispatch changes load: generator {listing(loads)} is a dispatchable load"
+
 
 def _on_threshold(result: Result) -> Iterator[str]:
     if result.threshold is None:
@@ -63,8 +69,9 @@ def _on_threshold(result: Result) -> Iterator[str]:
         cause = "the sparse rows approximate" if result.problem.rows == "sparse" else RELAXED_LOAD
         yield f"{cause}: the true C-index falls {-slack:.2g} short"
     elif ON_THRESHOLD < slack < np.inf and result.binding.empty:
+        effect = "moves" if result.problem.redispatch else "costs"
         yield (
-            "the threshold does not bind: it costs nothing, and the smallest C-index is "
+            f"the threshold does not bind: it {effect} nothing, and the smallest C-index is "
             f"{result.c_index_min:.4f}"
         )
     if levels.max() <= 0:

@@ -10,8 +10,10 @@ from .. import progress
 from ..errors import InputError
 from ..formats.lists.argument import OutageChoice, parse_outages
 from ..formats.loading import load_case
-from ..grid.case import CaseSource
+from ..grid.case import Case, CaseSource
+from ..grid.costs import read_costs
 from ..grid.network import Network
+from ..grid.outage import Outage
 from ..opf.problem import Problem, Solution
 from ..opf.thresholds import raise_thresholds, relaxed_bound
 from ..stability.study import Study, Weights
@@ -19,6 +21,7 @@ from .for_margin import for_margin
 from .for_threshold import for_threshold
 from .goal import Goal, target_loading
 from .messages import explain
+from .redispatch import least_redispatch
 from .result import MaxThreshold, Result, Threshold
 from .result_warnings import with_warnings
 
@@ -29,6 +32,7 @@ def solve(
     case: CaseSource,
     threshold: Threshold = "auto",
     *,
+    objective: str = "cost",
     margin: float | None = None,
     margin_mw: float | None = None,
     q_limits: bool = False,
@@ -56,12 +60,15 @@ def solve(
 
     With `margin` or `margin_mw`, instead the cheapest found that has at least that margin, as a
     continuation power flow confirms. The arguments from `q_limits` to `allow_unsecured` go with
-    a margin only.
+    a margin only, but a redispatch always takes `q_limits`.
 
     Args:
-        case: a case's name or file, a pandapower net, a PYPOWER dict or a `Case`. It needs costs.
+        case: a case's name or file, a pandapower net, a PYPOWER dict or a `Case`.
         threshold: "auto" for the largest attainable, rounded down to two decimals; None for the
             plain OPF; a number; {bus: threshold}; or a sequence over the load buses.
+        objective: "cost", which needs a case with costs; or "redispatch", for the least change
+            from the case's own power flow in place of the least cost. In that change, 0.01 p.u.
+            of a voltage set point weighs as much as 10 MW.
         margin: the least loading margin, as a multiplier: 1.2 is 20 % more load.
         margin_mw: the least margin, as added load.
         q_limits: as the load grows, hold each PV bus within its generators' reactive limits.
@@ -103,6 +110,8 @@ def solve(
         'infeasible'
         >>> round(vh.solve("case39", margin=2.3).best_margin, 3)
         2.3
+        >>> vh.solve("case9", margin=1.5, objective="redispatch").moved_mw
+        0.0
     """
     with progress.watching("solve", time_limit, quiet):
         case = load_case(case)
@@ -110,8 +119,7 @@ def solve(
         problem = pose(
             case, line_limits, solver=solver, extend=extend, model=model, rows=rows, gamma=gamma
         )
-        if case.costs is None:
-            raise InputError(f"{case.label}: no cost data (`gencost`), which an OPF needs")
+        _check_objective(problem, objective)
         study = Study(
             q_limits=bool(q_limits),
             grow_buses=grow_buses,
@@ -123,32 +131,70 @@ def solve(
         )
         listed, list_warnings = parse_outages(problem.net, outages, subsystems)
 
+        goal = None
         if margin is None and margin_mw is None:
-            given = [value is not None and value is not False for value in vars(study).values()]
-            if listed or any(given):
-                raise InputError(
-                    "q_limits, outages and directions need a margin; to test a dispatch, "
-                    "`assess` it"
-                )
-            return with_warnings(for_threshold(problem, threshold, started))
+            _check_needs_no_margin(study, listed, objective)
+        else:
+            has_threshold = threshold is not None and not isinstance(threshold, str)
+            if problem.model != "ac" or has_threshold:
+                raise InputError("a margin goes with the AC model, and replaces the threshold")
+            target, sink_mw = target_loading(problem.net, study, margin, margin_mw)
+            goal = Goal(
+                target=target,
+                sink_mw=sink_mw,
+                study=study,
+                outages=listed,
+                jobs=jobs,
+                scheduler=scheduler,
+            )
 
-        has_threshold = threshold is not None and not isinstance(threshold, str)
-        if problem.model != "ac" or has_threshold:
-            raise InputError("a margin goes with the AC model, and replaces the threshold")
-        target, sink_mw = target_loading(problem.net, study, margin, margin_mw)
-        goal = Goal(
-            target=target,
-            sink_mw=sink_mw,
-            study=study,
-            outages=listed,
-            jobs=jobs,
-            scheduler=scheduler,
-        )
-        result = for_margin(
-            problem, goal, started, allow_unsecured=allow_unsecured, warnings=list_warnings
-        )
+        def optimise(problem: Problem) -> Result:
+            if goal is None:
+                return for_threshold(problem, threshold, started)
+            return for_margin(
+                problem, goal, started, allow_unsecured=allow_unsecured, warnings=list_warnings
+            )
+
+        if objective == "redispatch":
+            result = least_redispatch(problem, optimise, started, q_limits=study.q_limits)
+        else:
+            result = optimise(problem)
         result.required = (margin, margin_mw)
         return with_warnings(result)
+
+
+def check_has_costs(case: Case) -> None:
+    """Refuse a case without costs, and say what can be done with it."""
+    if case.costs is None:
+        raise InputError(
+            f"{case.label}: no cost data (`gencost`), which an OPF needs. Ask for the least change "
+            'from its own state, with objective="redispatch" (--objective redispatch), or set '
+            "`case.costs` to one price for each generator"
+        )
+
+
+def _check_objective(problem: Problem, objective: str) -> None:
+    if objective == "cost":
+        check_has_costs(problem.net.case)
+    elif objective != "redispatch":
+        raise InputError(f"objective must be cost or redispatch, not {objective!r}")
+    elif problem.model != "ac":
+        raise InputError(
+            f"a redispatch needs the AC model: the {problem.model.upper()} bounds a cost, and "
+            "gives no dispatch"
+        )
+    else:
+        read_costs(problem.net)  # the result states the cost, so refuse a faulty one now
+
+
+def _check_needs_no_margin(study: Study, outages: list[Outage], objective: str) -> None:
+    if objective == "redispatch":  # there, q_limits also says which state is the case's own
+        study = replace(study, q_limits=False)
+    given = [value is not None and value is not False for value in vars(study).values()]
+    if outages or any(given):
+        raise InputError(
+            "q_limits, outages and directions need a margin; to test a dispatch, `assess` it"
+        )
 
 
 def max_threshold(

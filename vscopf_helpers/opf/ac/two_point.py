@@ -9,6 +9,7 @@ import numpy as np
 from ...grid.network import Network
 from ...grid.outage import Outage
 from ...stability.directions import Direction
+from ...stability.power_flow import OFF_SET_POINT
 from ...stability.scenarios import after
 from ...stability.study import Study
 from .array_formulation import subtract_injections
@@ -88,16 +89,24 @@ class StressedPoint:
         return limited
 
     def _hold_voltages(self, limited: np.ndarray) -> None:
-        """|V_i| = the first point's |V_i|, at the reference and PV buses.
+        """|V_i| = its set point, at the reference and PV buses.
 
-        At a limited bus this is instead the pair  |V_i| <= the first point's  and  Q_i <= qmax.
+        At a limited bus this is instead the pair  |V_i| <= its set point  and  Q_i <= qmax.
         In a power flow one of the two is tight. The model need not say so, because more voltage
         nearly always means more margin: an optimum makes one of them tight by itself.
+
+        A redispatch keeps set points that lie below the voltage of a bus at qmin. If that is so at
+        the start, the set point has no effect here, and the voltage at the start is the bound.
         """
         held = np.r_[self.net.reference, self.net.pv]
+        if self.model.problem.redispatch:
+            start = self.program.x[self.V.vm]
+            floats = limited & (start > abs(self.net.voltage) + OFF_SET_POINT)
+            self.program.high[self.V.vm[floats]] = start[floats]
+            held = held[~floats[held]]
         rows = self.program.rows(low=np.where(limited[held], -np.inf, 0), high=0)
         self.program.add(rows, 1, self.V.vm[held])
-        self.program.add(rows, -1, self.model.vm[self.buses[held]])
+        self.program.add(rows, -1, self.model.set_point[self.buses[held]])
 
     def _add_power_balance(self, limited: np.ndarray) -> PowerRows:
         """generation - loading * growth - V conj(Y V) = load - growth

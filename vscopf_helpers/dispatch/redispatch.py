@@ -1,0 +1,84 @@
+"""The result for a redispatch, and what becomes of limits that the case breaks as it stands.
+
+They are restored, and a warning says how much of the movement that takes. If no dispatch restores
+them, they are eased to where the case is, so that the request can still be answered.
+"""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import NotSolvedError
+from ..grid.network import Network
+from ..opf.guess import Guess
+from ..opf.problem import Problem, Solution
+from ..opf.redispatch import Redispatch
+from ..opf.verification import breaches
+from .attempt import plain_opf
+from .moves import moves, moves_in_words
+from .result import Result
+
+
+def least_redispatch(
+    problem: Problem, optimise: Callable[[Problem], Result], started: float, *, q_limits: bool
+) -> Result:
+    """What `optimise` finds with the least change as the objective. `started` is `Result.of`'s."""
+    try:
+        redispatch = Redispatch.of(problem.net, q_limits, problem.power_scale)
+    except NotSolvedError as error:
+        failure = Solution("time_limit" if error.status == "time_limit" else "not_converged")
+        result = Result.of(problem, failure, started)
+        result.message = f"there is no solved state for a redispatch to start from: {error}"
+    else:
+        problem, warnings = _posed(problem, redispatch)
+        if redispatch.unstable:
+            warnings.append("the case's own state, from which the change is measured, is unstable")
+        result = optimise(problem)
+        result.warnings = warnings + result.warnings
+    result.objective = "redispatch"
+    result.study["q_limits"] = q_limits
+    return result
+
+
+def _posed(problem: Problem, redispatch: Redispatch) -> tuple[Problem, list[str]]:
+    """The problem with this objective, and a warning if the case breaks its limits."""
+    problem = replace(problem, redispatch=redispatch)
+    broken = "; ".join(breaches(problem, problem.unmoved))
+    if not broken:
+        return problem, []
+
+    as_it_stands = f"as it stands, the case breaks {broken}"
+    restored = plain_opf(problem)
+    if restored.status == "optimal":
+        amount = moves_in_words(moves(redispatch, restored))
+        return problem, [
+            f"{as_it_stands}. Restoring these limits alone moves {amount}; "
+            "widen any that should not count"
+        ]
+    if restored.status != "time_limit":
+        eased = replace(problem, net=_with_room_for(problem.net, redispatch.before))
+        if plain_opf(eased).status == "optimal":
+            return eased, [
+                f"{as_it_stands}. No dispatch was found that restores them all, so those on "
+                "voltages and units are NOT restored: they only get no worse"
+            ]
+    return problem, [as_it_stands]
+
+
+def _with_room_for(net: Network, state: Guess) -> Network:
+    """The same grid and `case`, with limits on voltages and units that `state` just meets."""
+    power = net.base * state.generation
+    units = net.generators
+    eased = copy(net)
+    eased.buses = net.buses.assign(
+        vmin=np.minimum(net.buses.vmin, state.vm), vmax=np.maximum(net.buses.vmax, state.vm)
+    )
+    eased.generators = units.assign(
+        pmin=np.minimum(units.pmin, power.real),
+        pmax=np.maximum(units.pmax, power.real),
+        qmin=np.minimum(units.qmin, power.imag),
+        qmax=np.maximum(units.qmax, power.imag),
+    )
+    return eased
