@@ -9,13 +9,14 @@ from copy import copy
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu, spsolve_triangular
+from scipy.sparse.linalg import SuperLU, splu
 
 from ..errors import InputError
 from ..grid.network import Network
 from .flow_equations import PIVOTING
 
 BLOCK = 64  # rows of Z held at a time
+SEARCH_BLOCK = 16  # rows computed at a time in a search, which seldom needs more
 SINGULAR = 1e-14  # a pivot this small, against the largest admittance, is rounding
 
 
@@ -51,11 +52,7 @@ class CIndex:
                 f"{net.case.label}: Y_LL is singular, so the C-index is undefined: shunts or "
                 "series capacitors resonate with the branches between the load buses"
             )
-        # M(L) and M(U), where M(T) has |T_ii| on the diagonal and -|T_ij| off it.
-        self._comparison_factors = [
-            sp.csr_array(2 * sp.diags_array(T.diagonal()) - T)
-            for T in (abs(self.lu.L), abs(self.lu.U))
-        ]
+        self._comparison_factors = [_comparison(self.lu.L), _comparison(self.lu.U)]
 
     def impedance_rows(self, rows: np.ndarray) -> np.ndarray:
         """Rows of Z, at one sparse solve each."""
@@ -73,10 +70,10 @@ class CIndex:
         """All of A, dense."""
         return self.rows(np.arange(self.size))
 
-    def blocks(self, rows: np.ndarray | None = None) -> list[np.ndarray]:
+    def blocks(self, rows: np.ndarray | None = None, size: int = BLOCK) -> list[np.ndarray]:
         """Row numbers in groups small enough to hold their rows in memory."""
         rows = np.arange(self.size) if rows is None else rows
-        return np.split(rows, range(BLOCK, len(rows), BLOCK))
+        return np.split(rows, range(size, len(rows), size))
 
     def values(self, vm: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
         """The C-index of every load bus, or of `rows`."""
@@ -97,7 +94,7 @@ class CIndex:
         current = np.empty(self.size)
         current[self.lu.perm_r] = self.load / v
         lower, upper = self._comparison_factors
-        drop = spsolve_triangular(upper, spsolve_triangular(lower, current), lower=False)
+        drop = upper.solve(lower.solve(current))
         return v - np.nan_to_num(drop[self.lu.perm_c], nan=np.inf)
 
     def weakest(
@@ -110,7 +107,7 @@ class CIndex:
         threshold = np.broadcast_to(threshold, self.size)
         bound = self.lower_bound(vm) - threshold
         slack = np.full(self.size, np.inf)
-        for block in self.blocks(np.argsort(bound, kind="stable")):
+        for block in self.blocks(np.argsort(bound, kind="stable"), SEARCH_BLOCK):
             if not block.size:
                 break
             best_possible = bound[block[0]]  # of this block, and of all that follow
@@ -120,3 +117,11 @@ class CIndex:
         rows = np.argsort(slack, kind="stable")[:count]
         rows = rows[np.isfinite(slack[rows])]
         return rows, slack[rows]
+
+
+def _comparison(T: sp.csc_array) -> SuperLU:
+    """M(T), ready to solve with: |T_ii| on the diagonal and -|T_ij| off it, for a triangular T."""
+    sizes = abs(T)
+    M = sp.csc_array(2 * sp.diags_array(sizes.diagonal()) - sizes)
+    # In its own order and with its diagonal as the pivots, a triangular matrix gains no entry.
+    return splu(M, permc_spec="NATURAL", **PIVOTING | {"diag_pivot_thresh": 0})
