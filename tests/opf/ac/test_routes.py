@@ -32,8 +32,9 @@ def test_derivatives_match_finite_differences(options, monkeypatch):
     seen, build = [], array_solver._Watched
     monkeypatch.setattr(array_solver, "_Watched", lambda *a: seen.append(a) or build(*a))
     vh.solve(rated(3), **options)
-    terms, rows, size = max(seen, key=lambda arguments: arguments[2])
-    f, rng = Derivatives(terms, rows, size), np.random.default_rng(0)
+    program, objective = max(seen, key=lambda arguments: len(arguments[0].x))
+    rows, size = program.row_count, len(program.x)
+    f, rng = Derivatives(program, objective), np.random.default_rng(0)
     x, step = np.r_[1, rng.uniform(0.5, 1.5, size - 1)], np.r_[0, 1e-6 * rng.normal(size=size - 1)]
     duals = rng.normal(size=rows - 1)
 

@@ -10,8 +10,6 @@ from .model import AcModel
 from .program import OBJECTIVE, Phasors, Terms
 from .solver_options import options_for_scale
 
-NO_VARIABLE = -1
-
 
 class ArrayModel(AcModel):
     """The paper's AC OPF (8), which stability rows make its VSC-OPF (11)."""
@@ -27,7 +25,6 @@ class ArrayModel(AcModel):
         self._cost += add_cost(program, problem.costs["q"], self.qg, problem.price)
 
         self._load_vm = self.vm[problem.net.load_buses]
-        self._z = np.full(len(self._load_vm), NO_VARIABLE)  # 1 / |V_j|, once a row needs it
         self._stability = np.empty(0, int)  # the program's row for each constrained load bus
         self._solver = ArraySolver(program, options_for_scale(problem.power_scale))
 
@@ -38,25 +35,15 @@ class ArrayModel(AcModel):
         return not (cubic or problem.flexible.any())
 
     def add_stability_rows(self, rows: np.ndarray, A: sp.csr_array, threshold: np.ndarray) -> None:
-        """|V_i| - sum_j A_ij z_j - surplus >= t_i                                   (11b)"""
+        """|V_i| - sum_j A_ij / |V_j| - surplus >= t_i                               (11b)"""
         program = self.program
         entries = A.tocoo()
-        self._add_inverses(entries.col)
         added = program.rows(low=threshold, high=np.inf)
         program.add(added, 1, self._load_vm[rows])
-        program.add(added[entries.row], -entries.data, self._z[entries.col])
+        program.add_quotient(added[entries.row], -entries.data, over=self._load_vm[entries.col])
         program.add(added, -1, self.surplus)
         self._stability = np.r_[self._stability, added]
         self.rows += rows.tolist()
-
-    def _add_inverses(self, load_buses: np.ndarray) -> None:
-        """z_j |V_j| = 1, for those of these load buses that have no z_j yet."""
-        program = self.program
-        new = np.unique(load_buses[self._z[load_buses] == NO_VARIABLE])
-        vm = self._load_vm[new]
-        self._z[new] = program.variables(1 / program.x[vm])
-        rows = program.rows(np.ones(len(new)))
-        program.add(rows, 1, self._z[new], times=vm)
 
     def solve(self) -> Solution:
         """A local optimum, which has not been checked yet."""

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -21,12 +22,10 @@ from .program import OBJECTIVE, Program, Terms
 from .solver_options import ALWAYS, CONCLUSIVE, WARM, Options
 
 DEFAULTS: Options = ALWAYS | {"sb": "yes", "max_iter": 500}  # "sb" suppresses the banner
+# The program is well scaled, so the first attempts save the linear solver's scaling and refinement.
+LEAN: Options = {"feral_scaling": "identity", "feral_refine": "no"}
 # The attempts without a warm start, in order.
-COLD: list[Options] = [
-    # The program is well scaled, so the first one saves the linear solver's own scaling.
-    {"mu_strategy": "monotone", "feral_scaling": "identity", "feral_refine": "no"},
-    {"mu_strategy": "adaptive"},
-]
+COLD: list[Options] = [LEAN | {"mu_strategy": "monotone"}, {"mu_strategy": "adaptive"}]
 LOOSE: Options = {"tol": 1e-2, "constr_viol_tol": 1e-3}  # for an estimate
 
 # By Ipopt's return code. Any other is a "solver_error".
@@ -47,6 +46,7 @@ CREEP_SHARE = 1e-5
 # An ordinary solve is left alone: creeping counts only after so many, at so small a barrier.
 LATE_ITERATION = 45
 LATE_BARRIER = 1e-3
+CONVERGING_FALL = 10  # nor does it count while the barrier still falls by this factor
 ANCHOR_PULLS = (1e-2, 1.0)  # the weaker first, as it holds the objective back less
 
 
@@ -82,7 +82,7 @@ class ArraySolver:
         With `rough` above 0, the solver stops at about that barrier parameter.
         """
         program = self._program
-        option_sets = [WARM, *COLD] if self._multipliers else COLD
+        option_sets = [WARM | LEAN, *COLD] if self._multipliers else COLD
         accuracy: Options = LOOSE | {"compl_inf_tol": rough} if rough else {}
         for options in option_sets:
             attempt = self._attempt(objective, options | accuracy, program.x, self._multipliers)
@@ -128,7 +128,7 @@ class ArraySolver:
         if progress.time_is_up():
             return Attempt("time_limit", start)
         program = self._program
-        callbacks = _Watched(program.terms + objective, program.row_count, len(start))
+        callbacks = _Watched(program, objective)
         nlp = self._pose(callbacks, options)
         warm = self._padded(multipliers) if "warm_start_init_point" in options else {}
         with callbacks.interruptible():
@@ -169,9 +169,10 @@ class ArraySolver:
 class _Watched(Derivatives):
     """Callbacks that stop the solver at the time limit, on Ctrl-C, or once it only creeps."""
 
-    def __init__(self, terms: list[Terms], row_count: int, variable_count: int) -> None:
-        super().__init__(terms, row_count, variable_count)
+    def __init__(self, program: Program, objective: list[Terms]) -> None:
+        super().__init__(program, objective)
         self._objectives: list[float] = []  # since the start, or the last restoration phase
+        self._barriers: deque[float] = deque(maxlen=CREEP_ITERATIONS)  # the latest
         self._interrupt: BaseException | None = None
 
     def intermediate(self, **state: float) -> bool:
@@ -183,11 +184,15 @@ class _Watched(Derivatives):
             self._objectives = []
         else:
             self._objectives.append(state["obj_value"])
-        if self._interrupt or self._creeps(barrier=state["mu"]):
+        self._barriers.append(state["mu"])
+        if self._interrupt or self._creeps():
             return False
         return not progress.time_is_up()
 
-    def _creeps(self, barrier: float) -> bool:
+    def _creeps(self) -> bool:
+        barrier = self._barriers[-1]
+        if self._barriers[0] > CONVERGING_FALL * barrier:
+            return False
         is_late = len(self._objectives) > LATE_ITERATION and barrier < LATE_BARRIER
         recent = self._objectives[-CREEP_ITERATIONS:]
         return is_late and np.ptp(recent) < CREEP_SHARE * abs(recent[-1])

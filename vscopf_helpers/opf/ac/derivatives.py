@@ -3,13 +3,14 @@
     re + 1j im = c exp(1j (x_i - x_j))
 
 a term is  re x_a x_b.  Raising x_i turns that number:  d re / d x_i = -im,  d im / d x_i = re.
-Raising x_j turns it the other way.
+Raising x_j turns it the other way. A quotient  c / x_a  has the derivatives  -c / x_a^2  and
+2 c / x_a^3.
 """
 
 import numpy as np
 import scipy.sparse as sp
 
-from .program import OBJECTIVE, ONE, Terms
+from .program import OBJECTIVE, ONE, Program, Terms
 
 Places = tuple[np.ndarray, np.ndarray]  # the rows and columns of some entries of a matrix
 
@@ -20,15 +21,20 @@ class Derivatives:
     Row 0 of a program is its objective, so the solver's constraint k is row k + 1.
     """
 
-    def __init__(self, terms: list[Terms], row_count: int, variable_count: int) -> None:
-        every = Terms.joined(terms)
-        # Linear terms go into a matrix, as a dense model has millions of them.
+    def __init__(self, program: Program, objective: list[Terms]) -> None:
+        every = Terms.joined(program.terms + objective)
+        # Linear terms go into a matrix, as their derivatives never change.
         is_linear = (every.b == ONE) & (every.i == every.j)
         linear = every.where(is_linear)
         self._linear = sp.csr_array(
-            (linear.c.real, (linear.row, linear.a)), shape=(row_count, variable_count)
+            (linear.c.real, (linear.row, linear.a)), shape=(program.row_count, len(program.x))
         )
         self._nonlinear = every.where(~is_linear)
+        # So do quotients, of which a dense model has millions. It has a column for each divisor.
+        quotients = Terms.joined(program.quotients)
+        self._divisors, column = np.unique(quotients.a, return_inverse=True)
+        shape = (program.row_count, len(self._divisors))
+        self._numerators = sp.csr_array((quotients.c.real, (quotients.row, column)), shape=shape)
 
         self._first = _Pattern(self._first_places())
         self._second = _Pattern(self._second_places())
@@ -50,7 +56,8 @@ class Derivatives:
         self._x_a, self._x_b = x[a], x[b]
         values = self._re * self._x_a * self._x_b
         sums = np.bincount(row, weights=values, minlength=self._linear.shape[0])
-        self._rows = sums + self._linear @ x
+        self._inverses = 1 / x[self._divisors]
+        self._rows = sums + self._linear @ x + self._numerators @ self._inverses
 
     def objective(self, x: np.ndarray) -> float:
         """The value of the first row."""
@@ -66,7 +73,12 @@ class Derivatives:
         """Where the first derivatives go, in the order of `_first_derivatives`."""
         row, _, a, b, i, j = self._nonlinear
         linear = self._linear.tocoo()
-        return [(row, a), (row, b), (row, i), (row, j), (linear.row, linear.col)]
+        quotients = self._numerators.tocoo()
+        return [
+            *((row, variable) for variable in (a, b, i, j)),
+            (linear.row, linear.col),
+            (quotients.row, self._divisors[quotients.col]),
+        ]
 
     def _first_derivatives(self, x: np.ndarray) -> np.ndarray:
         self._move_to(x)
@@ -75,7 +87,8 @@ class Derivatives:
             by_b = self._re * self._x_a
             by_j = self._im * self._x_a * self._x_b
             by_i = -by_j
-            self._slopes = self._first.sum([by_a, by_b, by_i, by_j, self._linear.data])
+            by_divisor = -self._numerators.data * (self._inverses**2)[self._numerators.indices]
+            self._slopes = self._first.sum([by_a, by_b, by_i, by_j, self._linear.data, by_divisor])
         return self._slopes
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
@@ -97,13 +110,15 @@ class Derivatives:
         """Where the second derivatives go in the lower triangle, in the order of `hessian`."""
         _, _, a, b, i, j = self._nonlinear
         pairs = [(a, b), (a, i), (a, j), (b, i), (b, j), (i, i), (j, j), (i, j)]
+        pairs.append((self._divisors, self._divisors))
         return [(np.maximum(one, other), np.minimum(one, other)) for one, other in pairs]
 
     def hessian(self, x: np.ndarray, duals: np.ndarray, objective_weight: float) -> np.ndarray:
         """The second derivatives of  objective_weight * objective + duals @ constraints."""
         self._move_to(x)
         terms = self._nonlinear
-        weight = np.r_[objective_weight, duals][terms.row]
+        row_weights = np.r_[objective_weight, duals]
+        weight = row_weights[terms.row]
         re = weight * self._re
         im = weight * self._im
         by_a_b = np.where(terms.a == terms.b, 2 * re, re)  # a square has twice the curvature
@@ -114,7 +129,9 @@ class Derivatives:
         by_a_i = -by_a_j
         by_b_i = -by_b_j
         by_i_i = by_j_j = -by_i_j
-        return self._second.sum([by_a_b, by_a_i, by_a_j, by_b_i, by_b_j, by_i_i, by_j_j, by_i_j])
+        of_terms = [by_a_b, by_a_i, by_a_j, by_b_i, by_b_j, by_i_i, by_j_j, by_i_j]
+        of_quotients = 2 * (row_weights @ self._numerators) * self._inverses**3
+        return self._second.sum([*of_terms, of_quotients])
 
     def hessianstructure(self) -> Places:
         """The two variables of each entry of the Hessian's lower triangle."""

@@ -90,7 +90,7 @@ class AcModel(ABC):
 
     @abstractmethod
     def add_stability_rows(self, rows: np.ndarray, A: sp.csr_array, threshold: np.ndarray) -> None:
-        """|V_i| - sum_j A_ij z_j >= t_i + surplus, with z_j |V_j| = 1 to keep (11b) linear."""
+        """|V_i| - sum_j A_ij / |V_j| >= t_i + surplus, for i in `rows`.              (11b)"""
 
     @abstractmethod
     def solve(self) -> Solution:

@@ -87,8 +87,9 @@ class PowerRows:
 
 
 class Program:
-    """Variables between `low` and `high`, and sums of `terms` between `row_low` and `row_high`.
+    """Variables between `low` and `high`, and rows between `row_low` and `row_high`.
 
+    A row is the sum of its `terms` and its `quotients`, each of which is  c / x_a.
     `x` holds the variables' values: their start, and after a solve the optimum. `duals` then holds
     by how much the objective rises as each row's bound does.
     """
@@ -103,6 +104,7 @@ class Program:
         self.row_high = np.zeros(1)
         self.duals = np.zeros(1)
         self.terms: list[Terms] = []
+        self.quotients = [Terms.of(NO_ROW, 0)]  # none yet
 
     @property
     def row_count(self) -> int:
@@ -140,6 +142,10 @@ class Program:
     ) -> None:
         """Add  coefficient * variable * times  to the rows. A row named twice gets both terms."""
         self.terms.append(Terms.of(rows, coefficient, variable, times))
+
+    def add_quotient(self, rows: ArrayLike, coefficient: ArrayLike, over: ArrayLike) -> None:
+        """Add  coefficient / over  to the rows. The bounds of `over` must keep it away from 0."""
+        self.quotients.append(Terms.of(rows, coefficient, over))
 
     def add_flow(self, rows: PowerRows, y: np.ndarray, V_i: Phasors, V_j: Phasors) -> None:
         """Add the complex power  V_i conj(y V_j)  to the rows."""
