@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import vscopf_helpers as vh
+from vscopf_helpers.dispatch.solve import pose
 from vscopf_helpers.grid.network import Network
 from vscopf_helpers.opf import rows
+from vscopf_helpers.opf.ac import ac_model
 from vscopf_helpers.stability.c_index import CIndex
 
 
@@ -49,6 +51,27 @@ def test_the_first_rows_include_the_buses_that_sag_in_the_file():
     result = vh.solve("case9241pegase", 0.3, model="socp")
     assert (result.status, set(result.binding.index)) == ("optimal", {2159, 7822})
     assert len(result.solution.row_prices) == rows.FIRST_ROWS
+
+
+def test_rows_far_from_their_threshold_are_left_out():
+    """In case300, one bus has a C-index below 0.3, and every other above 0.5."""
+    exact, dense = (vh.solve("case300", 0.29, rows=kind) for kind in ("exact", "dense"))
+    assert len(exact.solution.row_prices) == 1
+    assert exact.cost == pytest.approx(dense.cost, rel=1e-8)
+
+
+def test_exact_rows_add_no_variable_and_drop_only_what_no_solver_resolves():
+    problem = pose("case1354pegase")
+    model = ac_model(problem)
+    variables = len(model.program.x)
+    solution = rows.solve_exact(model, np.full(problem.index.size, 0.64))
+    assert len(model.program.x) == variables
+
+    added = np.array(model.rows)
+    kept = sum(len(quotients.c) for quotients in model.program.quotients)
+    assert kept < np.count_nonzero(problem.index.rows(added))
+    # The solver itself passes a limit by 1e-8.
+    assert problem.index.values(solution.vm).min() == pytest.approx(0.64, abs=1.2e-8)
 
 
 @pytest.mark.parametrize("kind", ["dense", "sparse"])

@@ -14,6 +14,10 @@ GAMMA = 0.98  # the paper's
 FIRST_ROWS = 8  # few rows bind, so these often suffice
 TOLERANCE = 1e-7  # by which a row that the model lacks may be violated
 NEARLY_BINDING = 0.01  # a row with less slack is added too, as it may well bind next
+FAR_FROM_BINDING = 0.03  # a row with more slack at the start seldom binds, yet slows every step
+# Entries that make up less of a row than this share of the tolerance are below what a solver
+# resolves. On a large grid they are half of all, and slow its every step.
+NEGLIGIBLE = 0.01
 
 
 def solve_exact(
@@ -22,10 +26,12 @@ def solve_exact(
     """Row generation: solve with the worst few rows, check every bus, add the worst, repeat.
 
     The model with some rows relaxes the dense one, so an optimum that satisfies them all is the
-    dense model's optimum. The first rows are those that are weakest `near` it.
+    dense model's optimum. The first rows are those that are weakest `near` it. Their negligible
+    entries count at the highest voltage, so that the model remains a relaxation.
     """
+    gamma = 1 - NEGLIGIBLE * tolerance
     if not model.rows:
-        _add(model, _first_rows(model.problem, threshold, near), threshold)
+        _add_sparse(model, _first_rows(model.problem, threshold, near), threshold, gamma)
     while (solution := model.solve()).status == "optimal":
         required = threshold + solution.surplus
         required[model.rows] = -np.inf  # the model has seen to these
@@ -33,7 +39,7 @@ def solve_exact(
         rows, slack = model.problem.index_at(solution).weakest(solution.vm, count, required)
         if slack.min(initial=0) >= -tolerance:
             break
-        _add(model, rows[slack < NEARLY_BINDING], threshold)
+        _add_sparse(model, rows[slack < NEARLY_BINDING], threshold, gamma)
     return solution
 
 
@@ -45,32 +51,40 @@ def _first_rows(problem: Problem, threshold: np.ndarray, near: Solution | None) 
         # A solved file knows where the grid sags, which the smooth start does not.
         vm = np.minimum(problem.start.vm, abs(problem.net.voltage))
         count = FIRST_ROWS
-    rows, _ = problem.index_at(problem.start).weakest(vm, count, threshold)
-    return rows
+    rows, slack = problem.index_at(problem.start).weakest(vm, count, threshold)
+    likely = rows[slack < FAR_FROM_BINDING]
+    return likely if likely.size else rows  # a surplus may yet raise the thresholds to any of them
 
 
 def solve_dense(model: Model, threshold: np.ndarray) -> Solution:
     """The paper's model (11), with every row of A."""
-    _add(model, np.flatnonzero(np.isfinite(threshold)), threshold)
+    index = model.problem.index
+    for rows in index.blocks(np.flatnonzero(np.isfinite(threshold))):
+        model.add_stability_rows(rows, sp.csr_array(index.rows(rows)), threshold[rows])
     return model.solve()
 
 
 def solve_sparse(model: Model, threshold: np.ndarray) -> Solution:
-    """The paper's approximation: the entries left out count at the highest allowed voltage.
+    """The paper's approximation, with the largest entries of every row of A."""
+    gamma = GAMMA if model.problem.gamma is None else model.problem.gamma
+    _add_sparse(model, np.flatnonzero(np.isfinite(threshold)), threshold, gamma)
+    return model.solve()
+
+
+def _add_sparse(model: Model, rows: np.ndarray, threshold: np.ndarray, gamma: float) -> None:
+    """Keep `gamma` of each row. The entries left out count at the highest allowed voltage.
 
     |V_i| - sum_j kept_ij / |V_j| >= t_i + sum_j (A_ij - kept_ij) / Vmax           (27)
     """
     problem = model.problem
-    gamma = GAMMA if problem.gamma is None else problem.gamma
     vmax = problem.net.buses.vmax.to_numpy()[problem.net.load_buses].max()
-    for rows in problem.index.blocks(np.flatnonzero(np.isfinite(threshold))):
-        A = problem.index.rows(rows)
+    for block in problem.index.blocks(rows):
+        A = problem.index.rows(block)
         # The column of a dispatchable load is kept whole, since its |S_j| is not known yet.
         of_fixed_loads = np.where(problem.flexible, 0, A)
         kept = np.where(problem.flexible, A, sparsify(of_fixed_loads, gamma))
         left_out = (A - kept).sum(axis=1)
-        model.add_stability_rows(rows, sp.csr_array(kept), threshold[rows] + left_out / vmax)
-    return model.solve()
+        model.add_stability_rows(block, sp.csr_array(kept), threshold[block] + left_out / vmax)
 
 
 def sparsify(A: np.ndarray, gamma: float) -> np.ndarray:
@@ -83,9 +97,3 @@ def sparsify(A: np.ndarray, gamma: float) -> np.ndarray:
     kept = np.zeros_like(A)
     np.put_along_axis(kept, order, np.where(needed, ranked, 0), axis=1)
     return kept
-
-
-def _add(model: Model, rows: np.ndarray, threshold: np.ndarray) -> None:
-    index = model.problem.index
-    for block in index.blocks(rows):
-        model.add_stability_rows(block, sp.csr_array(index.rows(block)), threshold[block])
