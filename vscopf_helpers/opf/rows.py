@@ -26,10 +26,10 @@ def solve_exact(
     """Row generation: solve with the worst few rows, check every bus, add the worst, repeat.
 
     The model with some rows relaxes the dense one, so an optimum that satisfies them all is the
-    dense model's optimum. The first rows are those that are weakest `near` it. Their negligible
-    entries count at the highest voltage, so that the model remains a relaxation.
+    dense model's optimum. The first rows are those that are weakest `near` it. In the AC
+    model, their negligible entries count at the highest voltage, which cuts off no dispatch.
     """
-    gamma = 1 - NEGLIGIBLE * tolerance
+    gamma = 1 - NEGLIGIBLE * tolerance if model.problem.model == "ac" else 1
     if not model.rows:
         _add_sparse(model, _first_rows(model.problem, threshold, near), threshold, gamma)
     while (solution := model.solve()).status == "optimal":
@@ -52,6 +52,8 @@ def _first_rows(problem: Problem, threshold: np.ndarray, near: Solution | None) 
         vm = np.minimum(problem.start.vm, abs(problem.net.voltage))
         count = FIRST_ROWS
     rows, slack = problem.index_at(problem.start).weakest(vm, count, threshold)
+    if problem.model != "ac":
+        return rows  # without a warm start, a missing row costs a whole solve
     likely = rows[slack < FAR_FROM_BINDING]
     return likely if likely.size else rows  # a surplus may yet raise the thresholds to any of them
 
