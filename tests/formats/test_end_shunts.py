@@ -107,7 +107,7 @@ def test_the_updated_admittance_is_that_of_the_smaller_grid():
     net = Network(case)
     for k, row in enumerate(net.branches.index):
         expected = Network(without(case, [row])).Y.toarray()
-        assert net.admittance_without(np.array([k])).toarray() == pytest.approx(expected)
+        assert net.opened([k]).Y.toarray() == pytest.approx(expected)
 
 
 def test_an_isolated_bus_takes_the_far_ends_shunts_along():

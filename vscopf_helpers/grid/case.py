@@ -234,7 +234,7 @@ def _is_reordering(old: object, new: object) -> bool:
 
 def dispatchable_loads(generators: pd.DataFrame) -> np.ndarray:
     """Controllable loads and, by MATPOWER's convention, generators that can only consume."""
-    consuming = ((generators.pmin < 0) & (generators.pmax == 0)).to_numpy()
+    consuming = (generators.pmin.to_numpy() < 0) & (generators.pmax.to_numpy() == 0)
     return of_kind(generators, "load") | consuming
 
 

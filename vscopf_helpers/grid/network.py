@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ..errors import InputError, listing
 from .case import EMBEDDED, PQ, PV, REFERENCE, Case, end_shunts, has_fixed_q, of_kind
-from .topology import Topology
+from .topology import Topology, as_complex
 from .validation import validate
 
 Quantity = Literal["p", "q"]  # real or reactive power
@@ -38,13 +38,13 @@ class Network(Topology):
             super().__init__(case)
         except InputError as error:
             raise InputError(f"{case.label}: {error}") from None
-        self.load = (self.buses.pd + 1j * self.buses.qd).to_numpy() / self.base
-        self.generation = (self.generators.pg + 1j * self.generators.qg).to_numpy() / self.base
+        self.load = as_complex(self.buses.pd, self.buses.qd) / self.base
+        self.generation = as_complex(self.generators.pg, self.generators.qg) / self.base
         self.held = self._dc_injections()
         self._assign_roles()
-        self._collect_shunts()
         self.impedance = self._series_impedances()
         self._build_admittances()
+        self._sum_admittances()
 
     def injection(self, V: np.ndarray) -> np.ndarray:
         """The power flow equations (4):  S = V conj(Y V)"""
@@ -66,13 +66,15 @@ class Network(Topology):
         """Each member's load in MVA: with dispatchable loads, and not net of fixed generation."""
         members = self.members
         dispatchable = np.zeros(len(members), complex)
-        at = members.index.get_indexer(self.generators.bus)
-        np.subtract.at(dispatchable, at[self.is_load], generation[self.is_load])
-        return members.pd + 1j * members.qd + self.base * (dispatchable + self.embedded)
+        np.subtract.at(dispatchable, self.generator_member[self.is_load], generation[self.is_load])
+        stated = as_complex(members.pd, members.qd)
+        return pd.Series(stated + self.base * (dispatchable + self.embedded), members.index)
 
     @cached_property
     def embedded(self) -> np.ndarray:
         """The fixed generation that each member's load is net of."""
+        if not any(column in self.members for column in EMBEDDED):
+            return np.zeros(len(self.members), complex)
         P, Q = self.members.reindex(columns=EMBEDDED).fillna(0).to_numpy(float).T
         return (P + 1j * Q) / self.base
 
@@ -139,21 +141,19 @@ class Network(Topology):
         other.generation = P + 1j * self.generation.imag
         return other
 
-    def admittance_without(self, branches: np.ndarray) -> sp.csr_array:
-        """Y without the branches at these positions and their end shunts, on the same pattern."""
-        Y = self.Y.copy()
+    def opened(self, branches: list[int]) -> "Network":
+        """The same grid, in which the branches at these positions carry nothing.
 
-        def subtract(i: int, j: int, admittance: complex) -> None:
-            row = slice(Y.indptr[i], Y.indptr[i + 1])
-            Y.data[row][Y.indices[row] == j] -= admittance
-
-        for k in branches:
-            f, t = self.from_bus[k], self.to_bus[k]
-            subtract(f, f, self.y_ff[k] + self.shunt_from[k])
-            subtract(f, t, self.y_ft[k])
-            subtract(t, f, self.y_tf[k])
-            subtract(t, t, self.y_tt[k] + self.shunt_to[k])
-        return Y
+        They keep their rows, and Y its pattern, which is far quicker than a new `Network`. So they
+        must not be jumpers, nor split the grid.
+        """
+        other = copy(self)
+        closed = np.ones(len(self.from_bus))
+        closed[branches] = 0
+        for name in ("y_ff", "y_ft", "y_tf", "y_tt", "shunt_from", "shunt_to"):
+            setattr(other, name, closed * getattr(self, name))
+        other._sum_admittances()
+        return other
 
     def _dc_injections(self) -> np.ndarray:
         """What the DC lines with both ends in service inject at each bus."""
@@ -184,8 +184,7 @@ class Network(Topology):
         self.pq = np.flatnonzero(role == PQ)
         self.load_buses = np.setdiff1d(self.pq, sources)
 
-        # A unit goes by the type of its own bus in the file, even if a jumper has merged that bus.
-        self.regulating = ~has_own_q & (self.members.type[units.bus].to_numpy() != PQ)
+        self.regulating = ~has_own_q & (self.generator_bus_type != PQ)
         # But where a PQ bus has become the reference, its units must regulate.
         promoted = np.setdiff1d(np.r_[self.reference, self.pv], self.generator_bus[self.regulating])
         self.regulating |= np.isin(self.generator_bus, promoted) & ~self.is_load
@@ -208,19 +207,13 @@ class Network(Topology):
                 "reference bus with a generator in service"
             )
 
-    def _collect_shunts(self) -> None:
-        self.shunt_from, self.shunt_to = (y / self.base for y in end_shunts(self.branches))
-        self.shunt = (self.buses.gs + 1j * self.buses.bs).to_numpy() / self.base
-        np.add.at(self.shunt, self.from_bus, self.shunt_from)
-        np.add.at(self.shunt, self.to_bus, self.shunt_to)
-
     def _series_impedances(self) -> np.ndarray:
         """Each branch's r + jx, with the negligible ones replaced.
 
         A negligible branch without a tap is a jumper, whose two buses `Topology` has merged. One
         with a tap cannot be merged, so it gets the least impedance that is not negligible.
         """
-        z = (self.branches.r + 1j * self.branches.x).to_numpy(copy=True)
+        z = as_complex(self.branches.r, self.branches.x)
         least = self._least_impedance
         tiny_with_tap = (abs(z) < least) & ~self.jumpers
         z[self.jumpers] = 1j  # its two ends are one bus, so any impedance carries no current
@@ -244,17 +237,26 @@ class Network(Topology):
         """
         branches = self.branches
         self.charging = 0.5j * branches.b.to_numpy()
-        ratio = branches.tap.replace(0, 1).to_numpy()  # a line has 0 in the file
+        ratio = np.where(
+            branches.tap.to_numpy() == 0, 1.0, branches.tap
+        )  # a line has 0 in the file
         self.tap = ratio * np.exp(1j * np.radians(branches["shift"].to_numpy()))
         y = 1 / self.impedance
         self.y_ff = (y + self.charging) / ratio**2
         self.y_ft = -y / self.tap.conj()
         self.y_tf = -y / self.tap
         self.y_tt = y + self.charging
+        self.shunt_from, self.shunt_to = (y / self.base for y in end_shunts(branches))
+        self._bus_shunt = as_complex(self.buses.gs, self.buses.bs) / self.base
 
+    def _sum_admittances(self) -> None:
+        """Set `shunt` and `Y`."""
         f, t = self.from_bus, self.to_bus
+        self.shunt = self._bus_shunt.copy()
+        np.add.at(self.shunt, f, self.shunt_from)
+        np.add.at(self.shunt, t, self.shunt_to)
         every = np.arange(self.size)
-        entries = np.r_[self.y_ff, self.y_ft, self.y_tf, self.y_tt, self.shunt]
-        rows = np.r_[f, f, t, t, every]
-        columns = np.r_[f, t, f, t, every]
+        entries = np.concatenate([self.y_ff, self.y_ft, self.y_tf, self.y_tt, self.shunt])
+        rows = np.concatenate([f, f, t, t, every])
+        columns = np.concatenate([f, t, f, t, every])
         self.Y = sp.csr_array((entries, (rows, columns)), shape=(self.size, self.size))

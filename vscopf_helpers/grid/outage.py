@@ -38,5 +38,10 @@ class Outage:
     whole_only: bool = False
     unreadable: str = ""
 
+    @property
+    def has_only_branches(self) -> bool:
+        """Whether it names nothing else."""
+        return not (self.generators or self.buses or self.load_changes or self.output_changes)
+
     def __str__(self) -> str:
         return self.name

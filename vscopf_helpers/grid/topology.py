@@ -1,5 +1,7 @@
 """Which parts of a case are in service, and how they are connected."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
@@ -22,6 +24,7 @@ class Topology:
         jumpers: which branches have a negligible impedance.
         buses: the members, with those that jumpers join merged into one. There are `size`.
         generator_bus, from_bus, to_bus: positions in `buses`.
+        generator_member: the position in `members` of each generator's bus.
         member_ends: each branch's two ends as positions in `members`.
         island: for each bus, the number of its connected part.
         is_load: which generators are dispatchable loads.
@@ -44,6 +47,21 @@ class Topology:
         """The island of each generator."""
         return self.island[self.generator_bus]
 
+    @property
+    def generator_bus_type(self) -> np.ndarray:
+        """The type that the file gives each generator's own bus, even if a jumper has merged it."""
+        return self.members.type.to_numpy()[self.generator_member]
+
+    @cached_property
+    def bridges(self) -> set[int]:
+        """The rows of the branches whose outage alone splits the grid."""
+        import networkx as nx  # slow to import, and only outages need it
+
+        ends = list(zip(*(end.tolist() for end in self.member_ends), strict=True))
+        pairs = {frozenset(pair) for pair in nx.bridges(nx.MultiGraph(ends))}
+        rows = zip(self.branches.index, ends, strict=True)
+        return {row for row, pair in rows if frozenset(pair) in pairs}
+
     def incidence(self, bus: np.ndarray) -> sp.csr_array:
         """The matrix that sums quantities located at `bus` over each bus."""
         count = len(bus)
@@ -51,11 +69,17 @@ class Topology:
 
     def at_buses(self, per_generator: ArrayLike) -> np.ndarray:
         """Quantities of the generators, summed over each bus."""
-        return self.incidence(self.generator_bus) @ np.asarray(per_generator)
+        return self._summed(per_generator, self.generator_bus)
 
     def lumped(self, per_member: ArrayLike) -> np.ndarray:
         """Quantities of the members, summed over each bus."""
-        return self.incidence(self._bus_of_member) @ np.asarray(per_member)
+        return self._summed(per_member, self._bus_of_member)
+
+    def _summed(self, values: ArrayLike, bus: np.ndarray) -> np.ndarray:
+        values = np.asarray(values)
+        sums = np.zeros((self.size, *values.shape[1:]), np.result_type(values, float))
+        np.add.at(sums, bus, values)
+        return sums
 
     def spread(self, by_bus: pd.DataFrame) -> pd.DataFrame:
         """A table over `buses`, repeated for each of their members."""
@@ -66,21 +90,24 @@ class Topology:
         self.members = self.case.buses[live]
         numbers = self.members.index
         units = self.case.generators
-        self.generators = units[(units.status > 0) & units.bus.isin(numbers)]
+        at = numbers.get_indexer(units.bus)  # -1 if not in service
+        is_running = (units.status.to_numpy() > 0) & (at >= 0)
+        self.generators = units[is_running]
+        self.generator_member = at[is_running]
         self.is_load = dispatchable_loads(self.generators)
+
         branches = self.case.branches
-        has_both_ends = branches.from_bus.isin(numbers) & branches.to_bus.isin(numbers)
-        self.branches = branches[(branches.status > 0) & has_both_ends]
-        from_member = numbers.get_indexer(self.branches.from_bus)
-        to_member = numbers.get_indexer(self.branches.to_bus)
-        self.member_ends = from_member, to_member
+        from_member = numbers.get_indexer(branches.from_bus)
+        to_member = numbers.get_indexer(branches.to_bus)
+        is_closed = (branches.status.to_numpy() > 0) & (from_member >= 0) & (to_member >= 0)
+        self.branches = branches[is_closed]
+        self.member_ends = from_member[is_closed], to_member[is_closed]
 
         self._find_jumpers()
         self._join_buses()
         self.size = len(self.buses)
-        self.generator_bus = self.position(self.generators.bus)
-        self.from_bus = self._bus_of_member[from_member]
-        self.to_bus = self._bus_of_member[to_member]
+        self.generator_bus = self._bus_of_member[self.generator_member]
+        self.from_bus, self.to_bus = (self._bus_of_member[end] for end in self.member_ends)
         self.island = islands(self.size, self.from_bus, self.to_bus)
 
     def _find_jumpers(self) -> None:
@@ -88,9 +115,10 @@ class Topology:
         branches = self.branches
         powers = np.r_[self.members.pd, self.members.qd, self.generators.pg] / self.base
         self._least_impedance = NEGLIGIBLE_DROP / abs(powers).max(initial=1)
-        is_line = branches.tap.isin([0, 1]) & (branches["shift"] == 0)
-        is_tiny = np.hypot(branches.r, branches.x) < self._least_impedance
-        self.jumpers = (is_line & is_tiny).to_numpy()
+        tap = branches.tap.to_numpy()
+        is_line = ((tap == 0) | (tap == 1)) & (branches["shift"].to_numpy() == 0)
+        is_tiny = abs(as_complex(branches.r, branches.x)) < self._least_impedance
+        self.jumpers = is_line & is_tiny
 
     def _join_buses(self) -> None:
         """Merge each group that jumpers join.
@@ -118,9 +146,10 @@ class Topology:
         supplied_islands = self.generator_island[~self.is_load]
         if not supplied_islands.size:
             raise InputError("no generator is in service")
-        dead = self.members[~np.isin(self.island[self._bus_of_member], supplied_islands)]
-        if dead.empty:
+        is_supplied = np.isin(self.island[self._bus_of_member], supplied_islands)
+        if is_supplied.all():
             return
+        dead = self.members[~is_supplied]
         has_dispatchable_load = dead.index.isin(self.generators.bus[self.generators.pg != 0])
         loaded = dead[(dead.pd != 0) | (dead.qd != 0) | has_dispatchable_load]
         if len(loaded):
@@ -130,6 +159,11 @@ class Topology:
             )
         self.warnings.append(f"left out bus {listing(dead.index)}: no load, no path to a generator")
         self._select(self.case.buses.index.isin(self.members.index.difference(dead.index)))
+
+
+def as_complex(real: pd.Series, imaginary: pd.Series) -> np.ndarray:
+    """Two columns as one array. Arithmetic on the columns themselves takes ten times as long."""
+    return real.to_numpy(float) + 1j * imaginary.to_numpy(float)
 
 
 def islands(size: int, from_bus: np.ndarray, to_bus: np.ndarray) -> np.ndarray:

@@ -73,8 +73,9 @@ def _check_numbers(table: _Table) -> None:
         table.refuse(
             np.isinf(values) & (values != NO_LIMIT.get(column, 0)), f"{column} is infinite"
         )
-    for column in table.rows.columns.intersection(END_SHUNTS):
-        table.refuse(np.isinf(table.rows[column].astype(float)), f"{column} is infinite")
+    for column in END_SHUNTS:
+        if column in table.rows:
+            table.refuse(np.isinf(table.rows[column].astype(float)), f"{column} is infinite")
 
 
 def _check_references(buses: _Table, units: _Table, branches: _Table) -> None:
@@ -94,6 +95,8 @@ def _check_references(buses: _Table, units: _Table, branches: _Table) -> None:
 
 
 def _check_dc_lines(case: Case) -> None:
+    if case.extras.get("dcline") is None:
+        return
     ends = case.dc_lines
     if not (np.isfinite(ends).all(axis=None) and ends.bus.isin(case.buses.index).all()):
         raise InputError("`dcline` names an unknown bus, or holds a NaN or an infinite value")
@@ -117,5 +120,6 @@ def _check_branches(branches: _Table) -> None:
         "has a negative rating": branch.rate_a < 0,
         "has angmin {angmin} above angmax {angmax}": branch.angmin > branch.angmax,
     }
+    is_closed = branch.status.to_numpy() > 0
     for cause, faulty in faults.items():
-        branches.refuse((branch.status > 0) & faulty, "branch {from_bus}-{to_bus} " + cause)
+        branches.refuse(is_closed & faulty.to_numpy(), "branch {from_bus}-{to_bus} " + cause)

@@ -33,7 +33,7 @@ def reference_units(net: Network) -> np.ndarray:
     is_candidate = np.isin(net.generator_bus, net.reference) & ~net.is_load
     units = np.flatnonzero(is_candidate)
     # Where jumpers join several buses, a unit on the reference bus itself comes first.
-    elsewhere = net.members.type[net.generators.bus.iloc[units]].to_numpy() != REFERENCE
+    elsewhere = net.generator_bus_type[units] != REFERENCE
     units = units[np.argsort(elsewhere, kind="stable")]
     first_at_bus = np.unique(net.generator_bus[units], return_index=True)[1]
     return units[first_at_bus]
@@ -52,6 +52,9 @@ def as_solved(flow: PowerFlow) -> Network:
 def cut_off(net: Network, outage: Outage) -> np.ndarray:
     """Which of `net.members` are lost: by name, or as they are not in the part that is studied."""
     members = net.members
+    is_one_branch = outage.has_only_branches and len(outage.branches) == 1
+    if is_one_branch and outage.branches[0] not in net.bridges:  # most of a long list
+        return np.zeros(len(members), bool)
     named = members.index.isin(outage.buses)
     from_end, to_end = net.member_ends
     closed = ~(net.branches.index.isin(outage.branches) | named[from_end] | named[to_end])
@@ -82,6 +85,8 @@ def is_skipped(net: Network, outage: Outage) -> bool:
 def loss(net: Network, outage: Outage) -> Loss:
     """The load and the generation that `outage` takes from `net`."""
     lost = cut_off(net, outage)
+    if outage.has_only_branches and not lost.any():
+        return Loss(load_mw=0.0, generation_mw=0.0)
     tripped = _tripped(net, outage, lost)
     P = net.generation.real
     factor, offset = output_changes(net, outage)
@@ -169,18 +174,17 @@ def _remains(net: Network, outage: Outage) -> Network:
     lost = cut_off(net, outage)
     if lost.all():
         raise NotSolvedError(f"{outage} leaves no generator")
-    buses = net.case.buses.astype({"pd": float, "qd": float})
-    buses.loc[net.members.index[lost], "type"] = ISOLATED
+    buses = net.case.buses.copy()
+    buses["type"] = np.where(buses.index.isin(net.members.index[lost]), ISOLATED, buses.type)
     for bus, mva in outage.load_changes:
-        buses.loc[bus, ["pd", "qd"]] += [mva.real, mva.imag]
+        buses["pd"] = buses.pd + np.where(buses.index == bus, mva.real, 0.0)
+        buses["qd"] = buses.qd + np.where(buses.index == bus, mva.imag, 0.0)
 
-    units = net.case.generators.astype({"pg": float})
+    # Only what is in service is carried over: `net` has left the rest out anyway.
     factor, offset = output_changes(net, outage)
-    units.loc[net.generators.index, "pg"] = net.base * (factor * net.generation.real + offset)
-    units.loc[net.generators.index[_tripped(net, outage, lost)], "status"] = 0
-
-    branches = net.case.branches.copy()
-    branches.loc[list(outage.branches), "status"] = 0
+    units = net.generators.assign(pg=net.base * (factor * net.generation.real + offset))
+    units = units[~_tripped(net, outage, lost)]
+    branches = net.branches[~net.branches.index.isin(outage.branches)]
     case = replace(net.case, buses=buses, generators=units, branches=branches)
     try:
         return Network(case, valid=True)
