@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import vscopf_helpers as vh
 from vscopf_helpers.formats.matpower.reading import from_fields
 
 DATA = Path(__file__).parent / "data"
@@ -64,3 +65,24 @@ def random_grid(seed):
         lines.append(line(numbers[f], numbers[t], r, x, b, 0, tap, shift))
     units = [unit(k, 15, rng.uniform(1, 1.03)) for k in numbers[:sources]]
     return grid(buses, [*units, unit(numbers[0], 5, units[0][5])], lines)
+
+
+TWO_PEAKS_SOURCE = {"source_buses": [27, 22]}
+
+
+def two_peaks(start_mw=0, second_circuit=None):
+    """A grid whose transfer peaks at 699.5 MW, falls back a little and peaks again at 703.3 MW.
+
+    It has taken `start_mw` of that already. A weak `second_circuit` beside that branch, which
+    becomes branch 42, lifts the peaks.
+    """
+    case = vh.load_case("case30")
+    units = case.generators
+    units.loc[5, "pg"] = 0.595
+    is_source = units.bus.isin(TWO_PEAKS_SOURCE["source_buses"])
+    units.loc[is_source, "pg"] *= 1 + start_mw / units.pg[is_source].sum()
+    case.buses[["pd", "qd"]] *= 1 + start_mw / case.buses.pd.sum()
+    if second_circuit:
+        case.branches.loc[42] = case.branches.loc[second_circuit].copy()
+        case.branches.loc[42, ["r", "x", "b"]] *= [3, 3, 0]
+    return case

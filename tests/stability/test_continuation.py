@@ -2,7 +2,7 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pytest
-from grids import each_row, random_grid, reference, two_bus
+from grids import TWO_PEAKS_SOURCE, each_row, random_grid, reference, two_bus, two_peaks
 
 import vscopf_helpers as vh
 from vscopf_helpers.grid.network import Network
@@ -81,11 +81,17 @@ def test_a_low_voltage_solution_is_pointed_out_if_no_other_is_found(monkeypatch)
     assert any("low-voltage" in warning for warning in vh.assess(case).warnings)
 
 
-def test_a_step_does_not_leap_over_a_nose_and_the_dip_behind_it():
-    """This curve peaks, falls back a little and peaks again at 703.3 MW."""
-    case = vh.load_case("case30")
-    case.generators.loc[5, "pg"] = 0.595
-    assert vh.assess(case, source_buses=[27, 22]).margin_mw == pytest.approx(699.54, abs=0.01)
+@pytest.mark.parametrize("start_mw", [0, 360, 600, 690, 695])
+def test_a_step_does_not_leap_over_a_nose_and_the_dip_behind_it(start_mw):
+    found = vh.assess(two_peaks(start_mw), **TWO_PEAKS_SOURCE)
+    assert start_mw + found.margin_mw == pytest.approx(699.54, abs=0.01)
+
+
+@pytest.mark.parametrize("beside", [2, 3, 5, 6, 10, 33, 36])
+def test_an_outage_ends_at_its_first_peak_although_the_intact_grid_passes_it(beside):
+    found = vh.assess(two_peaks(second_circuit=beside), outages=[42], **TWO_PEAKS_SOURCE)
+    assert found.margin_mw > 703.3
+    assert found.outages.margin_mw.item() == pytest.approx(699.54, abs=0.01)
 
 
 def test_a_curve_gives_its_margin_in_mw_only_where_it_knows_the_load():

@@ -11,12 +11,13 @@ import numpy as np
 from .. import progress
 from ..errors import InputError
 from ..statuses import WITH_MARGIN, CurveEnd
-from .corrector import Corrector, Point, may_fold_between, scale
+from .corrector import Corrector, Point, scale
 from .directions import Direction
 from .events import Event, Events, Switch
 from .flow_equations import state
 from .growth import Growth
 from .power_flow import PowerFlow
+from .reactive_limits import ReactiveLimits
 from .study import Study
 
 # A step is the largest change of any angle, magnitude or log loading.
@@ -82,6 +83,18 @@ class Curve:
         """The bus voltages, one row per loading."""
         return np.array([point.V for point in self.points])
 
+    @property
+    def end(self) -> PowerFlow:
+        """The solution at the last point."""
+        last = self.points[-1]
+        equations, S = self.corrector.equations, self.corrector.S
+        return PowerFlow(self.flow.net, last.V, S, equations, factors=last.factors)
+
+    def extend(self, point: Point) -> None:
+        """Add a point. Only the last one keeps its factors, which take much memory."""
+        self.points[-1] = replace(self.points[-1], factors=None)
+        self.points.append(point)
+
     def again(self, max_step: float | None = None, locate_events: bool = False) -> "Curve":
         """The same curve in other steps, or with every event located."""
         return continuation(
@@ -101,6 +114,7 @@ def continuation(
     max_step: float = MAX_STEP,
     locate_events: bool = False,
     loading: float = 1.0,
+    first_step: float = FIRST_STEP,
 ) -> Curve:
     """Trace the curve from `flow` as the injections move along `direction`.
 
@@ -111,6 +125,7 @@ def continuation(
         locate_events: find the loading of every switch at a reactive limit. Otherwise, switches
             that one step leaps over get the loading of its end.
         loading: that for which `flow.V` is solved. `flow.S` is always the injection at 1.
+        first_step: a short one saves time where the collapse is known to be near.
     """
     if not max_step >= MIN_STEP:
         raise InputError(f"max_step must be at least {MIN_STEP}")
@@ -122,7 +137,7 @@ def continuation(
     points = [Point(z, tangent=np.zeros_like(z))]  # until the corrector gives its tangent
     curve = Curve(flow, growth, corrector, points, q_limits=q_limits, max_step=max_step)
     if q_limits:
-        curve.events_of = Events(flow)
+        curve.events_of = Events(flow, ReactiveLimits.of(flow.net))
         at_a_limit = np.setdiff1d(flow.net.pv, flow.equations.pv)
         curve.events = curve.events_of.states(corrector, z, at_a_limit)
 
@@ -134,7 +149,7 @@ def continuation(
     if start is None:  # not even a step of no length succeeds
         return replace(curve, stop="step_floor")
     curve.points = [start]
-    curve.stop = _Follower(curve, locate_events).follow()
+    curve.stop = _Follower(curve, locate_events, first_step).follow()
     return curve
 
 
@@ -157,10 +172,10 @@ class _Ahead(NamedTuple):
 class _Follower:
     """Extends a curve step by step: predict, correct, then deal with what lies within the step."""
 
-    def __init__(self, curve: Curve, locate_events: bool) -> None:
+    def __init__(self, curve: Curve, locate_events: bool, first_step: float) -> None:
         self.curve = curve
         self.locate_events = locate_events
-        self.step = min(FIRST_STEP, curve.max_step)
+        self.step = min(first_step, curve.max_step)
         self.ceiling = np.inf  # a loading at which a leap found no solution
 
     @property
@@ -218,7 +233,7 @@ class _Follower:
         if events and events.buses_to_switch(curve.corrector, ahead.point).size:
             return self._switch_buses(events, ahead, length)
         self.ceiling = np.inf  # a step without events: the last failed leap no longer matters
-        curve.points.append(ahead.point)
+        curve.extend(ahead.point)
         self._adapt_step(length, ahead.error)
         return "nose" if ahead.is_nose else None
 
@@ -246,7 +261,7 @@ class _Follower:
         has_turned_back = point.tangent[:-1] @ self.last.tangent[:-1] < 0
         if at_corner and has_turned_back:  # it is the solution below the nose
             return False
-        return length <= SHORT_STEP or not may_fold_between(self.last, point)
+        return length <= SHORT_STEP or not self.curve.corrector.may_fold_between(self.last, point)
 
     def _switch_buses(self, events: Events, ahead: _Ahead, length: float) -> CurveEnd | None:
         """Add the point of a switch instead of `ahead`, or else halve the step.
@@ -260,7 +275,7 @@ class _Follower:
             return None
         curve.corrector = switch.corrector
         curve.events += events.states(switch.corrector, switch.point.z, switch.buses)
-        curve.points.append(switch.point)
+        curve.extend(switch.point)
         self._adapt_step(length, ahead.error)
         return "limit_induced" if switch.point.loading_rate <= 0 else None
 

@@ -1,13 +1,15 @@
 """Points on a nose curve: correcting a guess onto it, and finding its nose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from .factors import Factors
 from .flow_equations import FlowEquations, phasors
 from .growth import Stretch
+from .steps import Plane, Steps
 
-MAX_ITERATIONS = 12
+MAX_ITERATIONS = 30
 # Newton's method converges quadratically, so its error is about the square of its last step.
 EXACT_STEP = 1e-6
 ROUGH_STEP = 1e-3
@@ -15,16 +17,24 @@ OFF_THE_FOLD = 1e-9  # a move that makes an exactly singular Jacobian regular
 MAX_NOSE_ROUNDS = 40
 FLAT = 1e-5  # the slope of the loading, relative to it, at which the nose is found
 ROUNDING = 1e-12  # two loadings that differ by less are the same
-MAX_SECANT_ROUNDS = 8
-NEGLIGIBLE_RISE = 1e-6  # of the loading, in the secant method's next move
+PROBE = 1e-3  # the step of a finite difference, for a second derivative
 
 
 @dataclass(frozen=True)
 class Point:
-    """A solution `z` = (angles, magnitudes, loading) with the curve's tangent there."""
+    """A solution `z` = (angles, magnitudes, loading) with the curve's tangent there.
+
+    `factors` are the Jacobian's there, if they have been kept.
+    """
 
     z: np.ndarray
     tangent: np.ndarray
+    factors: Factors | None = field(default=None, repr=False)
+
+    @classmethod
+    def along(cls, z: np.ndarray, way: np.ndarray, factors: Factors | None) -> "Point":
+        """The point whose tangent leads this `way`, and changes no unknown by more than 1."""
+        return cls(z, way / abs(way / scale(z)).max(), factors)
 
     @property
     def loading(self) -> float:
@@ -55,20 +65,23 @@ class Corrector:
     stretch: Stretch
 
     def correct(
-        self, guess: np.ndarray, normal: np.ndarray, last_step: float = EXACT_STEP
+        self,
+        guess: np.ndarray,
+        normal: np.ndarray,
+        last_step: float = EXACT_STEP,
+        factors: Factors | None = None,
     ) -> Point | None:
         """The solution on the hyperplane through `guess`, with its tangent on `normal`'s side.
 
-        Newton's method needs only the ordinary Jacobian J. With J a = mismatch and J b = the
-        growth's slope, the voltages move by a + b d, where the change of loading d is the one that
-        stays on the hyperplane. The tangent is (b, 1).
+        `factors` from a point nearby serve for the first steps. The last step always has factors
+        of its own, which give the tangent.
         """
         equations = self.equations
-        free = equations.free
         z = guess.copy()
-        if not free.size:  # a lone reference bus balances at any loading
-            return Point(z, unit(len(z), -1) * scale(z))
-        across = normal[free]
+        if not equations.free.size:  # a lone reference bus balances at any loading
+            return Point.along(z, unit(len(z), -1), factors=None)
+        plane = Plane(equations.pick(self.stretch.slope), normal)
+        steps = Steps(equations, last_step, factors, plane)
         last_error = np.inf
         for _ in range(MAX_ITERATIONS):
             mismatch = equations.pick(self.S + self.stretch.at(z[-1]) - equations.power(z[:-1]))
@@ -77,23 +90,15 @@ class Corrector:
             if not error < 2 * last_error + equations.tolerance or magnitudes.min() <= 0:
                 return None
             try:
-                factors = equations.factorise(z[:-1])
+                step = steps.next(z, mismatch)
             except RuntimeError:
-                z[free] += OFF_THE_FOLD
+                z[equations.free] += OFF_THE_FOLD
+                steps = Steps(equations, last_step, plane=plane)
                 continue
-            a, b = factors.solve(np.c_[mismatch, equations.pick(self.stretch.slope)]).T
-            crossing = across @ b + normal[-1]  # normal . tangent
-            if not crossing:
-                return None
-            d = -(across @ a) / crossing
-            step = a + d * b
-            z[free] += step
-            z[-1] += d
-            if max(abs(step).max(), abs(d)) < last_step:
-                tangent = unit(len(z), -1)
-                tangent[free] = b
-                return Point(z, tangent * np.sign(crossing) / abs(tangent / scale(z)).max())
-            last_error = error
+            z += step
+            if steps.has_near_factors:
+                return Point.along(z, steps.tangent(), steps.factors)
+            last_error = error if steps.was_exact else np.inf
         return None
 
     def at_loading(self, guess: np.ndarray) -> Point | None:
@@ -101,17 +106,19 @@ class Corrector:
         return self.correct(guess, unit(len(guess), -1))
 
     def advance(self, point: Point, step: float) -> Point | None:
-        """Predict along the tangent, then correct at right angles to it."""
-        return self.correct(point.z + step * point.tangent, _normal(point))
+        """Predict along the tangent, then correct across it."""
+        return self.correct(point.z + step * point.tangent, normal_at(point), factors=point.factors)
 
     def nose(self, before: Point, after: Point) -> Point | None:
         """The point between two others at which the loading peaks."""
-        normal = _normal(before)
+        normal = normal_at(before)
+        factors = after.factors
         for _ in range(MAX_NOSE_ROUNDS):
             guess = _peak(before, after, normal)
-            point = self.correct(guess, normal)
+            point = self.correct(guess, normal, factors=factors)
             if point is None:
                 return None
+            factors = point.factors
             is_flat = abs(point.loading_rate) < FLAT * point.loading
             ends_have_met = abs(guess[-1] - min(before.loading, after.loading)) < ROUNDING
             if is_flat or ends_have_met:
@@ -122,49 +129,41 @@ class Corrector:
                 after = point
         return None
 
-    def nose_near(self, before: Point, nose: Point, reach: float) -> Point | None:
-        """This curve's nose, sought within `reach` of the last two points of a similar curve.
+    def parabola_top(self, point: Point, normal: np.ndarray) -> np.ndarray | None:
+        """Where the loading peaks, by the curve's first two derivatives; None if it bends upward.
 
-        Let s be the position along that nose's tangent. The secant method finds where
-        d(loading)/ds = 0, starting with the other curve's second derivative.
+        Let s be the position along `normal`. Differentiating the equations twice by s gives z'' as
+        the step for the mismatch  -d2S/dz2 (z', z').
         """
-        along = nose.tangent / np.linalg.norm(nose.tangent)
+        equations = self.equations
+        factors = point.factors or equations.factorise(point.z)
+        first = point.tangent / (normal @ point.tangent)
+        h = PROBE / abs(first / scale(point.z)).max()
+        before, here, after = (equations.power((point.z + s * first)[:-1]) for s in (-h, 0, h))
+        mismatch = equations.pick(2 * here - before - after) / h**2
+        second = np.zeros(len(first))
+        second[equations.free] = factors.solve(mismatch)
+        second -= (normal @ second) * first
+        if not second[-1] < 0:
+            return None
+        s = -first[-1] / second[-1]
+        return point.z + s * first + s**2 / 2 * second
 
-        def slope(point: Point) -> float:
-            return point.loading_rate / (along @ point.tangent)
+    def may_fold_between(self, a: Point, b: Point) -> bool:
+        """Whether the loading, which rises at both points, may peak and dip between them.
 
-        earlier, later = before, nose
-        guess = nose.z
-        last = None
-        for _ in range(MAX_SECANT_ROUNDS):
-            point = self.correct(guess, along, ROUGH_STEP)
-            if point is None or abs(point.z - nose.z)[:-1].max() > reach:
-                return None
-            if last is not None:
-                earlier, later = last, point
-            last = point
-            run = along @ later.z - along @ earlier.z
-            rise = slope(later) - slope(earlier)
-            if not run * rise < 0:  # the loading does not peak here
-                return None
-            move = -slope(point) * run / rise
-            guess = point.z + move * point.tangent / (along @ point.tangent)
-            guess[-1] = point.loading + slope(point) * move / 2  # the top of the parabola
-            if guess[-1] - point.loading < NEGLIGIBLE_RISE:
-                return Point(guess, point.tangent)
-        return None
-
-
-def may_fold_between(a: Point, b: Point) -> bool:
-    """Whether the loading, which rises at both points, may peak and dip between them.
-
-    A step could leap over such a pair of folds. It shows in the cubic through the two points and
-    their tangents, which is then much flatter in its middle than at its ends.
-    """
-    chord = b.z - a.z
-    at_a, at_b = (p.loading_rate * (chord @ chord) / (chord @ p.tangent) for p in (a, b))
-    in_middle = 1.5 * chord[-1] - (at_a + at_b) / 4
-    return bool(at_b > 0 and in_middle < min(at_a, at_b) / 2)
+        A step could leap over such a pair of folds. Then the cubic through the two points and their
+        tangents is much flatter in its middle than at its ends. Or else the step ends just past the
+        dip, where the curve has flattened and yet bends upward.
+        """
+        chord = b.z - a.z
+        at_a, at_b = (p.loading_rate * (chord @ chord) / (chord @ p.tangent) for p in (a, b))
+        if not at_b > 0:
+            return False
+        in_middle = 1.5 * chord[-1] - (at_a + at_b) / 4
+        if in_middle < min(at_a, at_b) / 2:
+            return True
+        return bool(at_b < at_a / 2) and self.parabola_top(b, normal_at(b)) is None
 
 
 def scale(z: np.ndarray) -> np.ndarray:
@@ -181,9 +180,14 @@ def unit(size: int, index: int) -> np.ndarray:
     return vector
 
 
-def _normal(point: Point) -> np.ndarray:
-    """That of the hyperplane at right angles to the curve, in the measure of `scale`."""
-    return point.tangent / scale(point.z) ** 2
+def normal_at(point: Point) -> np.ndarray:
+    """That of a hyperplane across the curve, which mostly fixes the unknowns that move fastest.
+
+    At right angles to the tangent, a plane would go by a large grid's many angles, and miss the
+    sharp nose of a few weak buses.
+    """
+    rates = point.tangent / scale(point.z)
+    return rates * np.square(rates) / scale(point.z)
 
 
 def _peak(before: Point, after: Point, normal: np.ndarray) -> np.ndarray:

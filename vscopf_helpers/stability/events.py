@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..statuses import ReactiveState
-from .corrector import Corrector, Point, unit
+from .corrector import ROUGH_STEP, Corrector, Point, unit
 from .flow_equations import state
 from .power_flow import PowerFlow, newton
 from .reactive_limits import Iterate, ReactiveLimits
 
 NUDGE = 1e-7  # a move along the tangent, to see which way a bus's Q goes
-ROUGH_STEP = 1e-4  # the last Newton step towards a collapse, whose square is the error
+SWITCHING_ROUNDS = 8  # buses that still switch after so many only go back and forth
 SAME_POINT = 1e-6
 
 
@@ -51,9 +51,9 @@ class Events:
     Each gives None if it needs a shorter step.
     """
 
-    def __init__(self, flow: PowerFlow) -> None:
+    def __init__(self, flow: PowerFlow, limits: ReactiveLimits) -> None:
         self.net = flow.net
-        self.limits = ReactiveLimits.of(flow.net)
+        self.limits = limits
         self.stable_orientation = flow.orientation
 
     def buses_to_switch(self, corrector: Corrector, point: Point) -> np.ndarray:
@@ -70,32 +70,20 @@ class Events:
         loading = max(float(z[-1]), 1.0)
         return [Event(loading, int(bus), names[bus]) for bus in buses]
 
-    def switch_all(self, corrector: Corrector, point: Point) -> tuple[Corrector, np.ndarray]:
-        """The equations with every wrong bus in its other state, and a guess for them."""
-        Q = _output(corrector, point.z)
-        new = self.limits.switch(
-            _iterate(corrector, point.z), Q, self.buses_to_switch(corrector, point)
-        )
-        return Corrector(new.equations, new.S, corrector.stretch), new.x
-
-    def collapse_near(self, held: Corrector, point: Point, bus: int) -> Point | None:
-        """The point near `point` at which `bus`, on its limit in `held`, is at its set point."""
-        side = self.limits.side(held.equations, held.S)[bus]
-        if not side:
-            return None
-        guess = point.z.copy()
-        guess[self.net.size + bus] = self.limits.set_point[bus]
-        return held.correct(guess, self._allowed_way(bus, side), ROUGH_STEP)
-
-    def is_collapse(self, held: Corrector, point: Point, bus: int) -> bool:
-        """Whether the grid is stable with `bus` regulating there, and unstable with it held."""
-        when_held = PowerFlow(self.net, point.V, held.S, held.equations)
-        when_regulating = replace(when_held, equations=held.equations.switched(np.array([bus])))
-        return (
-            when_regulating.orientation == self.stable_orientation
-            and when_held.orientation == -self.stable_orientation
-            and point.loading_rate <= 0
-        )
+    def settle(self, corrector: Corrector, point: Point, normal: np.ndarray) -> Switch | None:
+        """The solution across from `point` with no bus in a wrong state, found roughly."""
+        settled = corrector
+        for _ in range(SWITCHING_ROUNDS):
+            wrong = self.buses_to_switch(settled, point)
+            if not wrong.size:
+                return Switch(settled, point, _switched(corrector, settled))
+            new = self.limits.switch(_iterate(settled, point.z), _output(settled, point.z), wrong)
+            settled = Corrector(new.equations, new.S, corrector.stretch)
+            found = settled.correct(new.x, normal, ROUGH_STEP)
+            if found is None:
+                return None
+            point = found
+        return None
 
     def leap(self, corrector: Corrector, point: Point, reach: float) -> Switch | None:
         """The solution at this point's loading, if its voltages are within `reach`.
@@ -109,10 +97,10 @@ class Events:
         if flow.orientation != self.stable_orientation:  # it lies beyond a collapse
             return None
         switched = Corrector(flow.equations, flow.S, corrector.stretch)
-        landed = switched.at_loading(np.r_[state(flow.V), point.loading])
+        landed = switched.at_loading(np.append(state(flow.V), point.loading))
         if landed is None:
             return None
-        return Switch(switched, landed, np.setxor1d(corrector.equations.pv, flow.equations.pv))
+        return Switch(switched, landed, _switched(corrector, switched))
 
     def first(self, corrector: Corrector, last: Point, beyond: Point) -> Switch | None:
         """The first event between two points. At a collapse, its tangent lowers the loading."""
@@ -187,6 +175,10 @@ class Events:
 
     def _excess(self, corrector: Corrector, z: np.ndarray) -> np.ndarray:
         return self.limits.excess(_iterate(corrector, z), _output(corrector, z))
+
+
+def _switched(before: Corrector, after: Corrector) -> np.ndarray:
+    return np.setxor1d(before.equations.pv, after.equations.pv, assume_unique=True)
 
 
 def _iterate(corrector: Corrector, z: np.ndarray) -> Iterate:

@@ -4,15 +4,13 @@ from copy import copy
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
+from .factors import PIVOTING, Factors
 from .jacobian import power_derivatives
 
 TOLERANCE = 1e-9  # on the power mismatch, per unit
 ROUNDING = 1e-14  # of the largest admittance: flows over tiny impedances can balance no better
-# Pivots stay on the diagonal unless they are tiny, which keeps the factors as sparse as planned.
-PIVOTING = {"diag_pivot_thresh": 1e-3, "options": {"SymmetricMode": True}}
 
 
 class FlowEquations:
@@ -51,23 +49,20 @@ class FlowEquations:
 
     def pick(self, S: np.ndarray) -> np.ndarray:
         """The P and Q that have an equation, out of a complex power at every bus."""
-        return np.r_[S.real, S.imag][self.free]
+        return np.concatenate([S.real, S.imag])[self.free]
 
     def power(self, x: np.ndarray) -> np.ndarray:
         """S = V conj(Y V), at every bus."""
         V = phasors(x)
         return V * np.conj(self.Y @ V)
 
-    def factorise(self, x: np.ndarray) -> SuperLU:
+    def factorise(self, x: np.ndarray) -> Factors:
         """The factors of the Jacobian at `x`. Raises RuntimeError if that is exactly singular."""
         by_angle, by_magnitude = power_derivatives(self.Y, phasors(x))
         blocks = [by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag]
-        entries = np.concatenate(blocks)[self._sources]
-        size = len(self.free)
-        J = sp.csc_array((entries, self._rows, self._column_starts), shape=(size, size))
-        J.has_canonical_format = True  # spares SciPy a check
-        # The order is ours already, and grids are too sparse for dense panels to pay.
-        return splu(J, permc_spec="NATURAL", panel_size=1, relax=1, **PIVOTING)
+        transpose = copy(self._pattern)  # a new sparse array would be checked, which takes long
+        transpose.data = np.concatenate(blocks)[self._pattern.data]
+        return Factors(transpose)
 
     def _choose(self, pv: np.ndarray, pq: np.ndarray) -> None:
         """Cut the rows and columns of these buses' unknowns out of the layout.
@@ -78,37 +73,27 @@ class FlowEquations:
         self.pv, self.pq = pv, pq
         bus_count = self.Y.shape[0]
         is_unknown = np.zeros(2 * bus_count, bool)
-        is_unknown[np.r_[pv, pq, bus_count + pq]] = True
+        is_unknown[np.concatenate([pv, pq, bus_count + pq])] = True
         is_free = is_unknown[self._order]
         self.free = self._order[is_free]
 
         layout = self._layout
-        in_free_row = is_free[layout.indices]
-        in_free_column = np.repeat(is_free, np.diff(layout.indptr))
-        kept = in_free_row & in_free_column
-        kept_before = np.r_[0, np.cumsum(kept)]
-        new_row = np.cumsum(is_free) - 1
-        self._sources = layout.data[kept]
-        self._rows = new_row[layout.indices[kept]].astype(np.int32)
-        self._column_starts = kept_before[layout.indptr[np.r_[is_free, True]]].astype(np.int32)
-
-
-def orientation(lu: SuperLU) -> int:
-    """The sign of the determinant. It changes wherever the solutions fold back.
-
-    Each negative pivot flips it, and so does each swap in the permutation from the rows' order to
-    the columns'. A permutation takes as many swaps as it has elements, less its cycles.
-    """
-    size = lu.shape[0]
-    permutation = sp.coo_array((np.ones(size), (lu.perm_r, lu.perm_c)), shape=lu.shape)
-    cycles, _ = connected_components(permutation, directed=False)
-    negative_pivots = np.count_nonzero(lu.U.diagonal() < 0)
-    return (-1) ** int(size - cycles + negative_pivots)
+        in_free_row = np.repeat(is_free, np.diff(layout.indptr))
+        in_free_column = is_free[layout.indices]
+        kept = np.flatnonzero(in_free_row & in_free_column)
+        new_column = np.cumsum(is_free, dtype=np.int32) - 1
+        old_row_starts = layout.indptr[np.append(is_free, True)]
+        columns = new_column[layout.indices[kept]]
+        row_starts = np.searchsorted(kept, old_row_starts).astype(np.int32)
+        size = len(self.free)
+        # Compressed rows, read as compressed columns, are the transpose.
+        self._pattern = sp.csc_array((layout.data[kept], columns, row_starts), shape=(size, size))
+        self._pattern.has_canonical_format = True  # spares SciPy a check
 
 
 def state(V: np.ndarray) -> np.ndarray:
     """Every angle, then every magnitude."""
-    return np.r_[np.angle(V), abs(V)]
+    return np.concatenate([np.angle(V), abs(V)])
 
 
 def phasors(x: np.ndarray) -> np.ndarray:
@@ -117,7 +102,7 @@ def phasors(x: np.ndarray) -> np.ndarray:
     return x[n : 2 * n] * np.exp(1j * x[:n])
 
 
-def _layout(Y: sp.csr_array, place: np.ndarray) -> sp.csc_array:
+def _layout(Y: sp.csr_array, place: np.ndarray) -> sp.csr_array:
     """The Jacobian over all buses, with its rows and columns moved to `place`.
 
     Each entry holds its own position in the four blocks that `factorise` puts end to end.
@@ -127,7 +112,7 @@ def _layout(Y: sp.csr_array, place: np.ndarray) -> sp.csc_array:
     j = Y.indices
     rows = place[np.r_[i, i, n + i, n + i]]
     columns = place[np.r_[j, n + j, j, n + j]]
-    return sp.csc_array((np.arange(len(rows)), (rows, columns)), shape=(2 * n, 2 * n))
+    return sp.csr_array((np.arange(len(rows)), (rows, columns)), shape=(2 * n, 2 * n))
 
 
 def _elimination_rank(Y: sp.csr_array) -> np.ndarray:

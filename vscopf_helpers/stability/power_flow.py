@@ -2,8 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,10 +11,13 @@ from scipy.sparse.linalg import splu
 from .. import progress
 from ..errors import NotSolvedError
 from ..grid.network import Network
-from .flow_equations import FlowEquations, orientation, phasors, state
+from .factors import Factors
+from .flow_equations import FlowEquations, phasors, state
 from .reactive_limits import Iterate, ReactiveLimits
+from .steps import Steps
 
-MAX_ITERATIONS = 20
+MAX_ITERATIONS = 50
+NEAR = 0.02  # how far from a solution its factors may have been made, to have its orientation
 DIVERGED = 1e12  # a mismatch from which there is no way back
 SAME_STATE = 0.005  # p.u. of voltage, between two solutions that count as one
 LOW_VOLTAGE = 0.8  # below it, a solution may be a low-voltage one
@@ -29,7 +31,10 @@ SHORTEST_TIGHTENING = 1e-3  # of the way from the limits that a flow meets to th
 class PowerFlow:
     """Voltages `V`, the scheduled injections `S` and their `equations`.
 
-    `unstable` marks a stored state that lies beyond a fold, and is the only solution found.
+    Attributes:
+        unstable: it is a stored state that lies beyond a fold, and the only solution found.
+        factors: the Jacobian's, near enough to `V` to have its orientation. In a start, those of
+            similar equations, which serve for the first steps.
     """
 
     net: Network
@@ -37,14 +42,15 @@ class PowerFlow:
     S: np.ndarray
     equations: FlowEquations
     unstable: bool = False
+    factors: Factors | None = field(default=None, repr=False)
 
-    @cached_property
+    @property
     def orientation(self) -> int:
         """The sign of the Jacobian's determinant; 0 exactly at a collapse."""
         if not self.equations.free.size:
             return 1
         try:
-            return orientation(self.equations.factorise(state(self.V)))
+            return (self.factors or self.equations.factorise(state(self.V))).orientation
         except RuntimeError:
             return 0
 
@@ -77,15 +83,16 @@ def newton(
     With `limits`, buses in a wrong state are switched on the way.
     """
     now = Iterate(start.equations, start.S, state(start.V))
+    steps = Steps(start.equations, NEAR, start.factors)
     switches = Counter[bytes]()
-    last_error = np.inf
+    most_error = DIVERGED
     for _ in range(MAX_ITERATIONS):
         power = now.equations.power(now.x) - added
-        error = abs(now.equations.pick(now.S - power)).max(initial=0)
-        # With limits the start is near, so an error that grows means divergence.
-        if not error < DIVERGED or (limits and error > max(last_error, SWITCH_BELOW)):
+        mismatch = now.equations.pick(now.S - power)
+        error = abs(mismatch).max(initial=0)
+        if not error < most_error:
             return None
-        last_error = error
+        most_error = DIVERGED
 
         wrong = limits.wrong(now, power.imag) if limits and error < SWITCH_BELOW else np.empty(0)
         if limits and wrong.size:
@@ -93,29 +100,34 @@ def newton(
             if switches[wrong.tobytes()] > MAX_SWITCHES:
                 return None
             now = limits.switch(now, power.imag, wrong)
-            power = now.equations.power(now.x) - added
-            last_error = np.inf
-        elif error < now.equations.tolerance:
-            return PowerFlow(start.net, phasors(now.x), now.S, now.equations)
-        if not _newton_step(now, power):
+            steps = Steps(now.equations, NEAR)
+            mismatch = now.equations.pick(now.S + added - now.equations.power(now.x))
+        elif error < now.equations.tolerance and (steps.has_near_factors or not mismatch.size):
+            return PowerFlow(start.net, phasors(now.x), now.S, now.equations, factors=steps.factors)
+
+        if not _take_step(steps, now, mismatch):
             return None
+        # With limits the start is near, so an error that grows means divergence.
+        if limits and steps.was_exact and not wrong.size:
+            most_error = max(error, SWITCH_BELOW)
     return None
 
 
 def at_voltages(flow: PowerFlow, V: np.ndarray, limits: ReactiveLimits | None) -> PowerFlow:
-    """A start at `V`, with just the buses that are off their set points there held at a limit."""
-    if not limits:
-        return replace(flow, V=V)
+    """A start at `V`. Buses that are off their set points there are held at a limit, or reset."""
     net = flow.net
-    limit = np.where(abs(V) < limits.set_point, limits.high, limits.low)
-    is_held = (abs(abs(V) - limits.set_point) > OFF_SET_POINT) & np.isfinite(limit)
+    set_point = abs(net.voltage)
     S = flow.S.copy()
-    S.imag[is_held] = limit[is_held]
+    pv = net.pv
+    if limits:
+        limit = np.where(abs(V) < set_point, limits.high, limits.low)
+        is_held = (abs(abs(V) - set_point) > OFF_SET_POINT) & np.isfinite(limit)
+        S.imag[is_held] = limit[is_held]
+        pv = np.setdiff1d(pv, np.flatnonzero(is_held))
 
-    pv = np.setdiff1d(net.pv, np.flatnonzero(is_held))
     regulated = np.r_[net.reference, pv]
     V = V.copy()
-    V[regulated] *= limits.set_point[regulated] / abs(V[regulated])
+    V[regulated] *= set_point[regulated] / abs(V[regulated])
     return PowerFlow(net, V, S, flow.equations.switched(np.setxor1d(flow.equations.pv, pv)))
 
 
@@ -130,7 +142,7 @@ def dc_angles(net: Network, P: np.ndarray) -> np.ndarray:
     imbalance = np.bincount(net.island, P)[net.island]
     P = P - share * imbalance / np.bincount(net.island, share)[net.island]
 
-    b = 1 / abs(net.impedance * net.tap)
+    b = abs(net.y_ft)
     C = net.incidence(net.from_bus) - net.incidence(net.to_bus)
     B = (C @ sp.diags_array(b) @ C.T).tocsc()
     free = np.setdiff1d(np.arange(net.size), net.reference)
@@ -142,11 +154,10 @@ def dc_angles(net: Network, P: np.ndarray) -> np.ndarray:
     return angle
 
 
-def _newton_step(now: Iterate, power: np.ndarray) -> bool:
-    """Move `now.x`, whose injections are `power`. False if that fails or leaves |V| <= 0."""
-    equations = now.equations
+def _take_step(steps: Steps, now: Iterate, mismatch: np.ndarray) -> bool:
+    """Move `now.x`. False if that fails or leaves |V| <= 0."""
     try:
-        now.x[equations.free] += equations.factorise(now.x).solve(equations.pick(now.S - power))
+        now.x[:] += steps.next(now.x, mismatch)
     except RuntimeError:
         return False
     magnitudes = now.x[len(now.S) :]
@@ -169,7 +180,7 @@ def _strain(flow: PowerFlow) -> float:
     """The apparent power lost in the series impedances. A low-voltage solution loses far more."""
     net = flow.net
     drop = flow.V[net.from_bus] / net.tap - flow.V[net.to_bus]
-    return float(np.sum(abs(drop) ** 2 / abs(net.impedance)))
+    return float(np.sum(abs(drop) ** 2 * abs(net.y_ft * net.tap)))
 
 
 def _starts(net: Network, S: np.ndarray) -> Iterator[np.ndarray]:

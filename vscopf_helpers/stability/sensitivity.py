@@ -20,15 +20,15 @@ def collapse_weights(curve: Curve) -> np.ndarray:
     equations = curve.corrector.equations
     end = curve.points[-1]
     n = curve.flow.net.size
-    factors = equations.factorise(end.z[:-1])
+    factors = end.factors or equations.factorise(end.z[:-1])
     if curve.stop == "limit_induced":
         # The last bus to switch is also at its set point, so its voltage is the one not to move.
         its_voltage = equations.free == n + curve.events[-1].bus
-        w = factors.solve(its_voltage.astype(float), trans="T")
+        w = factors.solve_left(its_voltage.astype(float))
     else:
         # The Jacobian is all but singular, so inverse iteration finds its left null vector.
-        w = factors.solve(end.tangent[equations.free], trans="T")
-        w = factors.solve(factors.solve(w / abs(w).max()), trans="T")
+        w = factors.solve_left(end.tangent[equations.free])
+        w = factors.solve_left(factors.solve(w / abs(w).max()))
     weights = np.zeros(2 * n)
     weights[equations.free] = w / (w @ equations.pick(curve.corrector.stretch.slope))
     return weights
