@@ -16,7 +16,7 @@ def screened(monkeypatch):
 
     def screened(margins, **required):
         monkeypatch.setattr(
-            "vscopf_helpers.assessment.assess.margins_after", lambda *_, **__: margins
+            "vscopf_helpers.assessment.assess.screened_margins", lambda *_, **__: margins
         )
         return vh.assess("case14", outages=range(1, len(margins) + 1), screen=True, **required)
 

@@ -11,6 +11,7 @@ from oracle import checks, invariants
 # Seeds of each check. A study has up to five scenarios, and a dispatch costs many studies' time.
 LONG = {
     checks.agreement: 540,
+    checks.screening: 270,
     invariants.switched_off: 180,
     invariants.spare_capacity: 110,
     invariants.secure_dispatch: 80,

@@ -7,9 +7,15 @@ import numpy as np
 import vscopf_helpers as vh
 from oracle.draws import draw
 from oracle.rules import Margin, Study, margins
+from vscopf_helpers.assessment.contingencies import ContingencyAnalysis
+from vscopf_helpers.assessment.screening import screened_margins
+from vscopf_helpers.assessment.verdict import Requirement
+from vscopf_helpers.grid.network import Network
+from vscopf_helpers.stability.study import Study as OurStudy
 
 RELATIVE_TOLERANCE = 1e-3
 TOLERANCE_MW = 0.05
+TOLERANCE_PU = 1e-4
 ORACLE_STATUS = {
     "nose": "collapse",
     "limit_induced": "collapse",
@@ -39,8 +45,10 @@ def same_mw(found, expected):
 
 
 def same_margin(found, expected):
-    """The same status, the same MW, and a loading that means those MW."""
+    """The same status, lowest voltage and MW, and a loading that means those MW."""
     if found.status != expected.status or not same_mw(found.margin_mw, expected.margin_mw):
+        return False
+    if abs(found.vm_min - expected.vm_min) > TOLERANCE_PU:  # False if either has none
         return False
     if not np.isfinite(expected.margin_mw):
         return True
@@ -54,7 +62,7 @@ def in_oracles_terms(status, row):
     if status == "endless":
         return Margin(status, margin_mw=np.inf, loading_margin=np.inf)
     margin_mw, loading_margin = np.array([row.margin_mw, row.loading_margin], float).tolist()
-    return Margin(status, margin_mw, loading_margin)
+    return Margin(status, margin_mw, loading_margin, vm_min=row.vm_min)
 
 
 def assessed(case, arguments, outages=()):
@@ -89,3 +97,26 @@ def agreement(seed):
     for outage, ours, theirs in zip([None, *study.outages], found, expected, strict=False):
         said = f"assess finds {ours}; the oracle {theirs}"
         yield finding(study, outage, theirs.status, same_margin(ours, theirs), said)
+
+
+def screening(seed):
+    """Nothing is cleared for more than the oracle's margin, however little more."""
+    study = draw(seed)
+    intact, *expected = margins(study.case, Study(**study.arguments), study.outages)
+    if not 0 < intact.margin_mw < np.inf:
+        return
+    analysis = ContingencyAnalysis(Network(study.case), OurStudy(**study.arguments))
+    for outage, theirs in zip(study.outages, expected, strict=True):
+        mw = np.nan_to_num(theirs.margin_mw, nan=-1.0)  # without a base case, even 0 MW is too much
+        levels = [share * intact.margin_mw for share in (0, 0.1, 0.4, 0.7, 0.95)]
+        if 0 <= theirs.margin_mw < np.inf:
+            levels += [0.98 * mw, mw + 2 * tolerance_mw(mw), 1.01 * mw, 1.1 * mw]
+        for level in levels:
+            required = Requirement(mw=level)
+            [found] = screened_margins(
+                analysis, [outage], required, jobs=1, scheduler=None, worst_few=0
+            )
+            has_margin = level <= mw + tolerance_mw(mw)
+            status = "cleared" if found.status == "cleared" else "not cleared"
+            said = f"{status} for {level} MW; the oracle finds {theirs}"
+            yield finding(study, outage, status, has_margin or status != "cleared", said)

@@ -17,6 +17,18 @@ def test_assess_agrees_with_the_oracle(first):
     assert_holds(checks.agreement, [first, first + len(draws.CASES)])
 
 
+@pytest.mark.parametrize("check", [checks.agreement, checks.screening])
+def test_a_unit_that_leaves_its_limit_after_the_collapse_adds_no_margin(check):
+    """In these two studies it lifts the curves of some outages to a second peak."""
+    assert_holds(check, [139, 319])
+
+
+def test_nothing_is_cleared_that_the_oracle_finds_short():
+    findings = [finding for seed in range(len(draws.CASES)) for finding in checks.screening(seed)]
+    assert sum(finding.status == "cleared" for finding in findings) > len(findings) / 4
+    assert not [finding.detail for finding in findings if not finding.holds]
+
+
 def test_an_outage_equals_the_case_with_its_elements_switched_off():
     assert_holds(invariants.switched_off, range(len(draws.CASES)))
 

@@ -33,6 +33,7 @@ from .reactive_margins import (
     reactive_table,
     weakest_buses,
 )
+from .screening import screened_margins
 from .strain import strain_of
 from .verdict import Requirement
 
@@ -248,10 +249,13 @@ def _unsolved(request: _Request, error: NotSolvedError) -> Assessment:
 def _outcomes(request: _Request, analysis: ContingencyAnalysis) -> Outcomes:
     if request.outages is None:
         return Outcomes()
-    margins = margins_after(
-        analysis, request.outages, request.jobs, request.scheduler, enough=request.enough
+    outages = request.outages
+    if request.enough is None:
+        return Outcomes(outages, margins_after(analysis, outages, request.jobs, request.scheduler))
+    margins = screened_margins(
+        analysis, outages, request.enough, jobs=request.jobs, scheduler=request.scheduler
     )
-    return Outcomes(request.outages, margins, screened_for=request.enough or Requirement())
+    return Outcomes(outages, margins, screened_for=request.enough)
 
 
 def _reactive_buses(request: _Request, curve: Curve) -> list[int]:

@@ -13,15 +13,16 @@ from ..grid.network import Network
 from ..grid.outage import Outage
 from ..stability.continuation import Curve, continuation
 from ..stability.directions import Direction
+from ..stability.growth import Growth
 from ..stability.power_flow import PowerFlow, power_flow
 from ..stability.scenarios import after, as_solved, cut_off, is_skipped
 from ..stability.sensitivity import participation
 from ..stability.study import Study
 from ..statuses import COLLAPSES, ScenarioStatus
-from .nearby import margin_near
+from .moved_collapse import moved_collapse
+from .nearby import Nearby
 from .outage_batches import each_outage
 from .strain import Strain, strain_of
-from .verdict import Requirement
 
 
 class Margin(NamedTuple):
@@ -40,6 +41,14 @@ class Margin(NamedTuple):
     mw: float = np.nan
     strain: Strain | None = None
     collapse_bus: int | None = None
+
+
+class Scenario(NamedTuple):
+    """What an outage leaves. `nearby` is None if its `base` case is not near the intact grid's."""
+
+    base: PowerFlow
+    growth: Growth
+    nearby: Nearby | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,24 +81,30 @@ class ContingencyAnalysis:
         """The intact grid, with its reference units at what they give."""
         return as_solved(self.intact.flow) if self.intact else self.given
 
-    def base_case(self, outage: Outage) -> PowerFlow | None:
-        """The power flow after `outage`, before any growth; None if it has no solution.
-
-        An unstable solution counts as none, unless the intact grid's is unstable too.
-        """
-        try:
-            flow = power_flow(after(self.net, outage, self.study), self.study.q_limits)
-        except NotSolvedError:
+    def scenario(self, outage: Outage) -> Scenario | None:
+        """The solved base case after `outage`, and its growth; None if there is no solution."""
+        opened = self._opened(outage)
+        left = opened or self._after(outage)
+        if left is None:
             return None
-        was_unstable = self.intact is not None and self.intact.flow.unstable
-        return None if flow.unstable and not was_unstable else flow
+        if self.intact is None:
+            return self._solved_alone(left)
+        nearby = Nearby(self.intact, left, is_opened=left is opened)
+        base = nearby.base_case()
+        if base is None:
+            return self._solved_alone(left)
+        growth = self.intact.growth if opened else Direction(left, self.study).growth()
+        return Scenario(base, growth, nearby)
+
+    def base_case(self, outage: Outage) -> PowerFlow | None:
+        """The power flow after `outage`, before any growth; None if it has no solution."""
+        scenario = self.scenario(outage)
+        return scenario.base if scenario else None
 
     def trace(self, outage: Outage) -> Curve | None:
         """The whole curve after `outage`, from its own base case."""
-        flow = self.base_case(outage)
-        if flow is None:
-            return None
-        return continuation(flow, Direction(flow.net, self.study).growth(), self.study.q_limits)
+        scenario = self.scenario(outage)
+        return self._whole_curve(scenario) if scenario else None
 
     def skip_status(self, outage: Outage) -> ScenarioStatus | None:
         """Why `outage` is not to be studied, if so."""
@@ -100,35 +115,74 @@ class ContingencyAnalysis:
     def margin(self, outage: Outage | None) -> Margin:
         """The margin after `outage`, or that of the intact grid."""
         if outage is None:
-            return _margin_of(self.intact)
+            return self.margin_of(self.intact.flow, self.intact) if self.intact else _unsolved()
         skipped = self.skip_status(outage)
-        if skipped:
-            return Margin(skipped)
-        if self.intact and self._only_changes_admittance(outage):
-            Y = self.net.admittance_without(self.net.branches.index.get_indexer(outage.branches))
-            found = margin_near(self.intact, Y)
-            if found:
-                return self.from_scratch(outage)
-        return self.from_scratch(outage)
+        return Margin(skipped) if skipped else self.margin_in(self.scenario(outage))
 
     def from_scratch(self, outage: Outage) -> Margin:
-        """The margin after `outage`, without any help from the intact grid's curve."""
-        curve = self.trace(outage)
-        if curve and not curve.growth.mw and self._loses_sink(curve.flow.net):
-            return Margin("sink_lost", loading=1.0, mw=0.0)
-        return _margin_of(curve)
+        """The margin after `outage`, without any help from the intact grid's solutions."""
+        left = self._after(outage)
+        return self.margin_in(self._solved_alone(left) if left else None)
+
+    def margin_in(self, scenario: Scenario | None) -> Margin:
+        """The margin of what `scenario` has given."""
+        if scenario is None:
+            return _unsolved()
+        base, growth, nearby = scenario
+        if not growth.mw and self._loses_sink(base.net):
+            return Margin("sink_lost", loading=1.0, mw=0.0, strain=self.strain(base))
+        curve = moved_collapse(nearby, base, growth) if nearby else None
+        return self.margin_of(base, curve or self._whole_curve(scenario))
+
+    def margin_of(self, base: PowerFlow, curve: Curve) -> Margin:
+        """What a scenario's base case and its curve, or the last part of that, show."""
+        return Margin(
+            status=curve.stop,
+            loading=curve.margin,
+            mw=curve.growth.mw,
+            strain=self.strain(base),
+            collapse_bus=_collapse_bus(curve),
+        )
+
+    def strain(self, base: PowerFlow) -> Strain:
+        """That of a base case, with the limits that it breaks worse than the intact grid."""
+        return strain_of(base, self._intact_strain)
+
+    @cached_property
+    def _intact_strain(self) -> Strain | None:
+        return strain_of(self.intact.flow) if self.intact else None
+
+    def _after(self, outage: Outage) -> Network | None:
+        try:
+            return after(self.net, outage, self.study)
+        except NotSolvedError:
+            return None
+
+    def _solved_alone(self, left: Network) -> Scenario | None:
+        """An unstable solution counts as none, unless the intact grid's is unstable too."""
+        try:
+            base = power_flow(left, self.study.q_limits)
+        except NotSolvedError:
+            return None
+        was_unstable = self.intact is not None and self.intact.flow.unstable
+        if base.unstable and not was_unstable:
+            return None
+        return Scenario(base, Direction(left, self.study).growth(), nearby=None)
+
+    def _whole_curve(self, scenario: Scenario) -> Curve:
+        return continuation(scenario.base, scenario.growth, self.study.q_limits)
 
     def _loses_sink(self, left: Network) -> bool:
         """Whether the intact grid has load that grows, and what is `left` of it has none."""
         return Direction(self.net, self.study).has_sink and not Direction(left, self.study).has_sink
 
-    def _only_changes_admittance(self, outage: Outage) -> bool:
-        """Whether the buses and their injections stay as they are, as `margin_near` needs."""
+    def _opened(self, outage: Outage) -> Network | None:
+        """The grid with the outage's branches open, if its buses and injections stay the same."""
         net = self.net
-        if outage.generators or outage.buses or outage.load_changes or outage.output_changes:
-            return False
-        opens_jumper = net.jumpers[net.branches.index.get_indexer(outage.branches)].any()
-        return not (opens_jumper or cut_off(net, outage).any())
+        if not outage.has_only_branches or cut_off(net, outage).any():
+            return None
+        positions = [net.branches.index.get_loc(row) for row in outage.branches]
+        return None if net.jumpers[positions].any() else net.opened(positions)
 
 
 def why_unsolved() -> ScenarioStatus:
@@ -136,13 +190,17 @@ def why_unsolved() -> ScenarioStatus:
     return "time_limit" if progress.time_is_up() else "no_solution"
 
 
-def _margin_of(curve: Curve | None) -> Margin:
-    if curve is None:
-        return Margin(why_unsolved())
-    bus = None
-    if curve.stop in COLLAPSES:
-        bus = int(curve.flow.net.buses.index[participation(curve).argmax()])
-    return Margin(curve.stop, curve.margin, curve.growth.mw, strain_of(curve.flow), bus)
+def _unsolved() -> Margin:
+    return Margin(why_unsolved())
+
+
+def _collapse_bus(curve: Curve) -> int | None:
+    if curve.stop not in COLLAPSES:
+        return None
+    parts = participation(curve)
+    if not parts.any():  # every voltage is held, so only the angles give way
+        return None
+    return int(curve.flow.net.buses.index[parts.argmax()])
 
 
 def margins_after(
@@ -150,18 +208,8 @@ def margins_after(
     outages: Sequence[Outage],
     jobs: int = 1,
     scheduler: str | None = None,
-    *,
-    enough: Requirement | None = None,
 ) -> list[Margin]:
     """The margin after each outage, in order."""
     _ = analysis.net  # solved once, before the workers get their copies
     found = each_outage(analysis.margin, outages, jobs, scheduler)
-    margins = [margin or Margin("time_limit") for margin in found]
-    if enough and enough.margin:
-        worst = sorted(m.loading for m in margins if m.loading)[:3][-1:]
-        bar = max([enough.margin, *worst])
-        return [
-            Margin("cleared", None, m.mw, m.strain) if (m.loading or 0) > bar else m
-            for m in margins
-        ]
-    return margins
+    return [margin or Margin("time_limit") for margin in found]

@@ -1,121 +1,103 @@
-"""The margin after a change of the admittance matrix, sought near the intact grid's curve.
+"""Power flows after an outage, sought near the intact grid's.
 
-Most branch outages barely move the collapse, so this saves most of a continuation. Wherever
-something is in doubt the answer is None, and the caller traces the whole curve.
-
-A point's `z` holds the angles, then the magnitudes, and last the loading.
+Most outages change the grid little, so this saves most of the work. Wherever something is in doubt
+the answer is None, and the caller solves without this help.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..stability.continuation import Curve, continuation
-from ..stability.corrector import Corrector, Point
-from ..stability.flow_equations import phasors
+from ..grid.network import Network
+from ..stability.continuation import Curve
+from ..stability.flow_equations import FlowEquations
 from ..stability.power_flow import PowerFlow, at_voltages, newton
-from ..statuses import CurveEnd
+from ..stability.reactive_limits import ReactiveLimits
 
-NEARBY = 0.4  # how far in any angle or magnitude a solution may move and still count as the same
-SWITCHING_ROUNDS = 6  # if buses still switch after so many, the collapse is not nearby
-RESUME_AT = 0.7  # of the way from the base case to the intact grid's collapse
-# A collapse close to the base case is traced in full. That is one within this part of the intact
-# grid's room (its margin less 1), or within CLOSE_LOADING, whichever is less.
-CLOSE_PART = 0.02
-CLOSE_LOADING = 0.01
+# A solution that lies further from its start may be another one than the grid would settle at.
+NEAR_MAGNITUDE = 0.2
+NEAR_ANGLE = np.pi / 2
+FEW_REGULATORS = 10  # with fewer buses holding their voltage, one more may decide on stability
 
 
-def margin_near(intact: Curve, Y: sp.csr_array) -> tuple[CurveEnd, float] | None:
-    """How the curve with the admittance matrix `Y` ends, and at which loading."""
-    if intact.margin is None or len(intact.points) < 2:
-        return None
-    # A growth with corners can leave the solvable region and come back, so no part may be skipped.
-    if intact.growth.supplies:
-        return None
-    if _solution_near(intact, Y, intact.flow.V, loading=1.0) is None:  # no base case, no margin
-        return None
-    return _moved_collapse(intact, Y) or _resumed(intact, Y)
+@dataclass(frozen=True, eq=False)
+class Nearby:
+    """The grid `net` that an outage leaves, beside the `intact` grid's curve.
 
-
-def _moved_collapse(intact: Curve, Y: sp.csr_array) -> tuple[CurveEnd, float] | None:
-    """Solve for the new collapse directly, from the intact grid's and assuming the same kind.
-
-    If buses then break the rules of their reactive limits, switch them and solve again.
+    If it `is_opened`, it differs in nothing but the values of Y. It then borrows the intact grid's
+    equations, limits and factors.
     """
-    equations = intact.corrector.equations.with_admittance(Y)
-    corrector = replace(intact.corrector, equations=equations)
-    before, end = intact.points[-2:]
-    events = intact.events_of
-    for _ in range(SWITCHING_ROUNDS):
-        found = _collapse_near(intact, corrector, before, end)
-        if found is None:
+
+    intact: Curve
+    net: Network
+    is_opened: bool
+
+    def base_case(self) -> PowerFlow | None:
+        """The solution before any growth."""
+        known = self.intact.flow
+        if known.unstable and not self.is_opened:
             return None
-        if events is None or not events.buses_to_switch(corrector, found).size:
-            return (intact.stop, found.loading) if _is_trusted(intact, corrector, found) else None
-        corrector, z = events.switch_all(corrector, found)
-        before = replace(before, z=before.z + z - end.z)  # keeps the way from one to the other
-        end = replace(end, z=z)
-    return None
+        return self.solution(self.start(known))
+
+    def solution(self, start: PowerFlow, added: np.ndarray | float = 0.0) -> PowerFlow | None:
+        """That with `added` injections, if it is near `start` and as stable as the intact grid."""
+        flow = newton(start, self.limits, added)
+        if flow is None or not are_near(flow.V, start.V):
+            return None
+        return flow if flow.orientation == self.intact.flow.orientation else None
+
+    def start(self, known: PowerFlow, base: PowerFlow | None = None) -> PowerFlow:
+        """A solution of the intact grid as a guess for this one, with the same buses at a limit.
+
+        With this grid's `base` case, the guess is moved as far as the outage has moved that.
+        """
+        if self.is_opened:
+            equations = known.equations.with_admittance(self.net.Y)
+            start = replace(known, net=self.net, equations=equations)
+        else:
+            start = at_voltages(self._given, known.V[self.kept], self.limits)
+        if base is None:
+            return start
+        moved = base.V / self.intact.flow.V[self.kept]
+        V = start.V * moved / abs(moved)
+        V[start.equations.pq] *= abs(moved[start.equations.pq])
+        return replace(start, V=V)
+
+    def may_have_recovered(self, base: PowerFlow, later: PowerFlow) -> bool:
+        """Whether the curve from `base` may have collapsed, and risen again to `later`.
+
+        It can if a bus leaves a reactive limit on the way, and is among the last to regulate.
+        """
+        if self.limits is None or len(later.equations.pv) >= FEW_REGULATORS:
+            return False
+        side = self.limits.side(base.equations, base.S)
+        later_side = self.limits.side(later.equations, later.S)
+        return bool(((side != 0) & (later_side != side)).any())
+
+    @cached_property
+    def limits(self) -> ReactiveLimits | None:
+        """The reactive limits, if the study has any."""
+        events = self.intact.events_of
+        if events is None:
+            return None
+        return events.limits if self.is_opened else ReactiveLimits.of(self.net)
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        """Each bus's position in the intact grid."""
+        if self.is_opened:
+            return np.arange(self.net.size)
+        return self.intact.flow.net.position(self.net.buses.index)
+
+    @cached_property
+    def _given(self) -> PowerFlow:
+        net = self.net
+        equations = FlowEquations(net.Y, net.pv, net.pq)
+        return PowerFlow(net, net.voltage, net.scheduled(net.generation), equations)
 
 
-def _collapse_near(intact: Curve, corrector: Corrector, before: Point, end: Point) -> Point | None:
-    """The collapse that the guess `end` leads to, unless it is far from the intact grid's."""
-    if intact.events_of and intact.stop == "limit_induced":
-        found = intact.events_of.collapse_near(corrector, end, _last_to_switch(intact))
-    else:
-        found = corrector.nose_near(before, end, NEARBY)
-    if found is None:
-        return None
-    moved = abs(found.z - intact.points[-1].z)[:-1].max()
-    return None if moved > NEARBY else found
-
-
-def _is_trusted(intact: Curve, corrector: Corrector, found: Point) -> bool:
-    """Whether `found` really is a collapse, and not too close to the base case."""
-    events = intact.events_of
-    at_a_limit = intact.stop == "limit_induced"
-    if events and at_a_limit and not events.is_collapse(corrector, found, _last_to_switch(intact)):
-        return False
-    room = intact.loading[-1] - 1
-    return found.loading > 1 + min(CLOSE_PART * room, CLOSE_LOADING)
-
-
-def _last_to_switch(intact: Curve) -> int:
-    """The bus whose reactive limit brings about a limit-induced collapse."""
-    _, position, _ = intact.events[-1]
-    return position
-
-
-def _resumed(intact: Curve, Y: sp.csr_array) -> tuple[CurveEnd, float] | None:
-    """Trace only the last part of the curve, from a solution near the intact grid's there."""
-    loading = 1 + RESUME_AT * (intact.loading[-1] - 1)
-    if loading <= 1:
-        return None
-    flow = _solution_near(intact, Y, _voltages_at(intact, loading), loading)
-    if flow is None:
-        return None
-    curve = continuation(flow, intact.growth, intact.q_limits, loading=loading)
-    return None if curve.margin is None else (curve.stop, curve.margin)
-
-
-def _voltages_at(curve: Curve, loading: float) -> np.ndarray:
-    """The voltages on the straight line between the two points around this loading."""
-    after = max(int(np.searchsorted(curve.loading, loading)), 1)
-    low, high = curve.points[after - 1 : after + 1]
-    z = low.z + (high.z - low.z) * (loading - low.loading) / (high.loading - low.loading)
-    return phasors(z[:-1])
-
-
-def _solution_near(
-    intact: Curve, Y: sp.csr_array, V: np.ndarray, loading: float
-) -> PowerFlow | None:
-    """The solution with `Y` at this loading, if it is near `V` and on the same side of the nose."""
-    limits = intact.events_of.limits if intact.events_of else None
-    changed = replace(intact.flow, equations=intact.flow.equations.with_admittance(Y))
-    guess = at_voltages(changed, V, limits)
-    added = intact.corrector.stretch.at(loading)
-    flow = newton(guess, limits, added)
-    if flow is None or abs(flow.V - V).max() > NEARBY:
-        return None
-    return flow if flow.orientation == intact.flow.orientation else None
+def are_near(V: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two states can count as the same solution, moved."""
+    magnitudes_agree = abs(abs(V) - abs(other)).max() < NEAR_MAGNITUDE
+    return bool(magnitudes_agree and abs(np.angle(V / other)).max() < NEAR_ANGLE)

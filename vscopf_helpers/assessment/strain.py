@@ -8,6 +8,8 @@ from ..stability.power_flow import PowerFlow
 from .violations import TOLERANCE, lower_limits
 
 FULL_LOADING = 100.0  # percent
+# An outage has worsened a limit that was broken already, if it adds this part of the limit.
+WORSENING = 1e-3
 
 
 class Breach(NamedTuple):
@@ -39,8 +41,12 @@ class Strain(NamedTuple):
     loading_branch: int | None
 
 
-def strain_of(flow: PowerFlow) -> Strain:
-    """The extremes of `flow`."""
+def strain_of(flow: PowerFlow, intact: Strain | None = None) -> Strain:
+    """The extremes of `flow`.
+
+    Limits that the `intact` grid breaks as badly are left out: a long list would hold them all
+    again for every outage.
+    """
     net = flow.net
     vm = abs(flow.V)
     loading = _loadings(flow)
@@ -50,14 +56,24 @@ def strain_of(flow: PowerFlow) -> Strain:
     low = np.flatnonzero(vm < vmin - TOLERANCE)
     buses = net.buses.index
     branches = net.branches.index
+    low_voltages = {int(buses[i]): Breach(float(vm[i]), float(vmin[i])) for i in low}
+    overloads = {int(branches[k]): Breach(float(loading[k]), FULL_LOADING) for k in overloaded}
     return Strain(
         vm_min=float(vm.min()),
         vm_min_bus=int(buses[vm.argmin()]),
-        low_voltages={int(buses[i]): Breach(float(vm[i]), float(vmin[i])) for i in low},
-        overloads={int(branches[k]): Breach(float(loading[k]), FULL_LOADING) for k in overloaded},
+        low_voltages=_worse(low_voltages, than=intact.low_voltages if intact else {}),
+        overloads=_worse(overloads, than=intact.overloads if intact else {}),
         loading_percent=np.nan if busiest is None else float(loading[busiest]),
         loading_branch=None if busiest is None else int(branches[busiest]),
     )
+
+
+def _worse(breaches: dict[int, Breach], than: dict[int, Breach]) -> dict[int, Breach]:
+    return {
+        element: breach
+        for element, breach in breaches.items()
+        if element not in than or breach.excess > than[element].excess + WORSENING * breach.limit
+    }
 
 
 def _loadings(flow: PowerFlow) -> np.ndarray:

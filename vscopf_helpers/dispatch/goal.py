@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from ..assessment.contingencies import Margin
+from ..assessment.verdict import Requirement
 from ..errors import InputError
 from ..grid.network import Network
 from ..grid.outage import Outage
@@ -55,6 +56,10 @@ class Goal:
     def in_mw(self, loading: float) -> float | None:
         """The load that `loading` adds; None unless the request is in MW."""
         return (loading - 1) * self.sink_mw if self.sink_mw else None
+
+    def requirement(self, loading: float) -> Requirement:
+        """What a scenario needs, for its `measure` to reach `loading`."""
+        return Requirement(mw=self.in_mw(loading)) if self.sink_mw else Requirement(margin=loading)
 
     def ratio(self, scenario_sink_mw: float) -> float:
         """How much of the target's loading one unit of a scenario's own loading is worth."""

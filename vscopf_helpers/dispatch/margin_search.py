@@ -5,7 +5,7 @@ higher loading. It proposes a dispatch, and the continuation power flow judges t
 
 1. Scenarios that fall short join the model as further stressed points, worst first.
 2. If one that is in the model misses the target, its point is moved by as much.
-3. Once the scenarios in the model are right, all the other outages are judged too.
+3. Once the scenarios in the model are right, all the other outages are screened.
 
 In a redispatch, the cost is the size of the change.
 """
@@ -72,7 +72,7 @@ class MarginSearch:
     def run(self, start: Trial) -> Trial:
         """The cheapest dispatch seen that reaches the target, else the one that comes nearest."""
         goal = self.goal
-        trials = [start.judged(goal, goal.outages)]
+        trials = [start.screened(goal, goal.outages)]
         for _ in range(MAX_ROUNDS + len(goal.outages)):
             last = trials[-1]
             if progress.time_is_up():
@@ -86,7 +86,7 @@ class MarginSearch:
                 trial = Trial.of(self.problem, solution, goal.study)
                 trials.append(trial.judged(goal, in_model))
             elif last.unjudged(goal.outages):
-                trials[-1] = last.judged(goal, goal.outages)
+                trials[-1] = last.screened(goal, goal.outages)
             else:
                 break
         return self._best_of(trials)
@@ -125,7 +125,7 @@ class MarginSearch:
             if best.margin >= goal.target:
                 break
             if trial.margin > best.margin:
-                judged = trial.judged(goal, goal.outages)
+                judged = trial.screened(goal, goal.outages)
                 if judged.margin > best.margin:
                     best = judged
         return best

@@ -28,7 +28,7 @@ class Security:
     def __init__(self, problem: Problem, goal: Goal, plain: Solution) -> None:
         self.problem = problem
         self.goal = goal
-        self.plain = Trial.of(problem, plain, goal.study).judged(goal, goal.outages)
+        self.plain = Trial.of(problem, plain, goal.study).screened(goal, goal.outages)
         self.given_up: list[Outage] = []
         self._met_alone: dict[Scenario, bool] = {}
 
@@ -62,7 +62,7 @@ class Security:
                 "allow_unsecured (--allow-unsecured)"
             )
             return self._failure("infeasible", best_on_all, advice)
-        return best.solution, best.margin
+        return best.solution, best.with_exact_margin(self.goal).margin
 
     def _give_up_hopeless(self) -> None:
         """Try alone each outage that leaves no margin at all, since it could stall the model."""
@@ -126,6 +126,7 @@ class Security:
         self, status: SolveStatus, best: Trial, advice: str = ""
     ) -> tuple[Solution, float]:
         """A solution whose note says how near `best` came, and the margin of `best`."""
+        best = best.with_exact_margin(self.goal)
         if 0 < best.margin < math.inf:
             attained = f"the best attained is {self._in_words(best.margin)}"
             worst = best.worst_first()[0]

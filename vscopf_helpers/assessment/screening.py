@@ -1,0 +1,161 @@
+"""Which outages have a required margin, without finding out how much more they have.
+
+An outage is *cleared* by its solved base case and a stable solution at the required loading, both
+found near the intact grid's. The two must also lie on one curve, as a grid can collapse and yet
+have solutions further on. That is taken for shown if a continuation would step from one to the
+other; otherwise the curve is traced that far. Every other outage gets its exact margin.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import progress
+from ..grid.outage import Outage
+from ..stability.continuation import MAX_CORRECTION, MAX_STEP, Curve, continuation
+from ..stability.corrector import Corrector, Point
+from ..stability.flow_equations import state
+from ..stability.growth import Growth, Stretch
+from ..stability.power_flow import PowerFlow
+from ..stability.steps import rising_tangent
+from .contingencies import ContingencyAnalysis, Margin, Scenario
+from .outage_batches import each_outage
+from .verdict import Requirement
+
+WORST_FEW = 5  # so many outages get an exact margin, even if none is short
+
+
+class _Screened(NamedTuple):
+    """An outage's margin and, if it is cleared, how steeply a voltage falls at the requirement."""
+
+    margin: Margin
+    steepness: float = 0.0
+
+
+def screened_margins(
+    analysis: ContingencyAnalysis,
+    outages: Sequence[Outage],
+    required: Requirement,
+    *,
+    jobs: int,
+    scheduler: str | None,
+    worst_few: int = WORST_FEW,
+) -> list[Margin]:
+    """For each outage in order, "cleared" if it has the `required` margin, and else its own.
+
+    The `worst_few` get their own in any case. Among the cleared, those whose voltages fall most
+    steeply are taken for the worst, which they need not be.
+    """
+    if not outages:
+        return []
+    screen = _Screen(analysis, required)
+    _ = analysis.net, screen.intact_solution  # solved once, before the workers get their copies
+    found = each_outage(screen.apply, outages, jobs, scheduler)
+    screened = [answer or _Screened(Margin("time_limit")) for answer in found]
+    margins = [answer.margin for answer in screened]
+
+    cleared = [k for k, margin in enumerate(margins) if margin.status == "cleared"]
+    cleared.sort(key=lambda k: screened[k].steepness, reverse=True)
+    exact_count = sum(margin.loading is not None for margin in margins)
+    for k in cleared[: max(worst_few - exact_count, 0)]:
+        if progress.time_is_up():
+            break
+        exact = analysis.margin(outages[k])
+        if exact.loading is not None:
+            margins[k] = exact
+    return margins
+
+
+@dataclass(frozen=True, eq=False)
+class _Screen:
+    analysis: ContingencyAnalysis
+    required: Requirement
+
+    @cached_property
+    def intact_solution(self) -> PowerFlow | None:
+        """That at the required loading. Without one, nearly every outage is short too."""
+        intact = self.analysis.intact
+        if intact is None or not intact.growth.mw > 0:
+            return None
+        curve = self._trace_to_required(intact.flow, intact.growth)
+        return curve.end if _has_arrived(curve, intact.growth) else None
+
+    def apply(self, outage: Outage) -> _Screened:
+        """Clear the outage, or else find its margin."""
+        analysis = self.analysis
+        skipped = analysis.skip_status(outage)
+        if skipped:
+            return _Screened(Margin(skipped))
+        scenario = analysis.scenario(outage)
+        far_end = self._solution_at_required(scenario) if scenario else None
+        if scenario is None or far_end is None:
+            return _Screened(analysis.margin_in(scenario))
+
+        base, growth, _ = scenario
+        point = _after_one_step(scenario, far_end, self._required_loading(growth))
+        if point is None:
+            curve = self._trace_to_required(base, growth)
+            if not _has_arrived(curve, growth):
+                return _Screened(analysis.margin_of(base, curve))
+            point = curve.points[-1]
+        cleared = Margin("cleared", mw=growth.mw, strain=analysis.strain(base))
+        return _Screened(cleared, _steepness(point))
+
+    def _required_loading(self, growth: Growth) -> float:
+        by_mw = 1 + (self.required.mw or 0) / growth.mw
+        return max(self.required.margin or 1, by_mw)
+
+    def _solution_at_required(self, scenario: Scenario) -> PowerFlow | None:
+        base, growth, nearby = scenario
+        if nearby is None or self.intact_solution is None or not growth.mw > 0:
+            return None
+        loading = self._required_loading(growth)
+        if loading >= growth.end:
+            return None
+        start = nearby.start(self.intact_solution, base)
+        return nearby.solution(start, added=growth.stretch(loading).at(loading))
+
+    def _trace_to_required(self, base: PowerFlow, growth: Growth) -> Curve:
+        shortened = replace(growth, end=min(growth.end, self._required_loading(growth)))
+        return continuation(base, shortened, self.analysis.study.q_limits)
+
+
+def _has_arrived(curve: Curve, growth: Growth) -> bool:
+    """Whether `curve` ends only because its `growth` was cut short."""
+    return curve.stop == "source_exhausted" and curve.growth.end < growth.end
+
+
+def _after_one_step(scenario: Scenario, far_end: PowerFlow, loading: float) -> Point | None:
+    """`far_end` as a point, if it is near the base case's tangent, with no sign of a fold."""
+    base, growth, nearby = scenario
+    if nearby is None or nearby.may_have_recovered(base, far_end):
+        return None
+    stretch = growth.stretch(1)
+    if not 1 < loading < stretch.end:  # no step passes a corner
+        return None
+    first = _as_point(base, stretch, loading=1)
+    last = _as_point(far_end, stretch, loading)
+    if first is None or last is None:
+        return None
+    length = (loading - 1) / first.loading_rate
+    error = abs(first.z + length * first.tangent - last.z).max()
+    if length > MAX_STEP or error > min(MAX_CORRECTION, length):
+        return None
+    corrector = Corrector(far_end.equations, far_end.S, stretch)
+    return None if corrector.may_fold_between(first, last) else last
+
+
+def _as_point(flow: PowerFlow, stretch: Stretch, loading: float) -> Point | None:
+    """`flow` with a rough tangent, from the factors that solved it."""
+    if flow.factors is None:
+        return None
+    way = rising_tangent(flow.equations, flow.factors, flow.equations.pick(stretch.slope))
+    return Point.along(np.append(state(flow.V), loading), way, flow.factors)
+
+
+def _steepness(point: Point) -> float:
+    _, magnitudes = np.split(point.tangent[:-1], 2)
+    return -magnitudes.min() / point.loading_rate if point.loading_rate else 0.0
