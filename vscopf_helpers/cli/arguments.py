@@ -24,7 +24,7 @@ def parser() -> ArgumentParser:
     def command(name: str, summary: str) -> ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    _solve(command("solve", "the cheapest dispatch that is stable enough"))
+    _solve(command("solve", "the cheapest dispatch, or the least change, that is stable enough"))
     _assess(command("assess", "how far a case is from collapse, at its own set points"))
     _max_threshold(command("max-threshold", "the largest attainable C-index threshold"))
     _cases(command("cases", "the cases that are known by name, with their sizes"))
@@ -35,6 +35,13 @@ def parser() -> ArgumentParser:
 def _solve(command: ArgumentParser) -> None:
     _add_case(command)
     _add_goal(command)
+    command.add_argument(
+        "--objective",
+        choices=["cost", "redispatch"],
+        default="cost",
+        help="what to minimise; redispatch is the change from the case's own power flow, and needs "
+        "no costs",
+    )
     _add_formulation(command)
     command.add_argument(
         "--out",

@@ -57,7 +57,9 @@ def solve(arguments: Namespace) -> Reply:
     reply |= _assessment_fields(assessment, arguments)
     if not result.is_relaxed:
         reply |= _verdict_fields(assessment, Requirement(*result.required))
-    reply["binding"] = _records(result.binding)
+    reply["binding"] = _records(result.names.labelled(result.binding, "bus"))
+    if result.moved is not None:
+        reply["moved"] = _records(result.moved)
     return reply
 
 
@@ -112,7 +114,9 @@ def _asks_for_margin(arguments: Namespace) -> bool:
 
 def _solve_options(arguments: Namespace) -> dict[str, Any]:
     """The keywords of `vh.solve`. Without a margin, the study only assesses the dispatch."""
-    options = _pick(arguments, "model", "rows", "gamma", "line_limits", "solver")
+    options = _pick(arguments, "objective", "model", "rows", "gamma", "line_limits", "solver")
+    if arguments.objective == "redispatch":  # it decides which state is the case's own
+        options["q_limits"] = arguments.q_limits
     if arguments.threshold is not None:
         options["threshold"] = arguments.threshold
     if _asks_for_margin(arguments):
@@ -135,6 +139,7 @@ def _result_fields(result: "vh.Result", arguments: Namespace) -> Reply:
     fields |= _pick(
         result, "status", "message", "model", "cost", "threshold", "solve_seconds", "warnings"
     )
+    fields |= _pick(result, "objective", "moved_mw")
     if result.model == "sdp":
         fields["rank_one"] = result.rank_one
     if _asks_for_margin(arguments):

@@ -16,10 +16,10 @@ ROWS_SHOWN = 10
 
 
 class _Layout(NamedTuple):
-    """A table's title, and its columns' headings by key. None stands for every column."""
+    """A table's title, and its columns' headings by key."""
 
     title: str
-    headings: Mapping[str, str] | None = None
+    headings: Mapping[str, str]
 
 
 def _as_named(*keys: str) -> dict[str, str]:
@@ -28,6 +28,12 @@ def _as_named(*keys: str) -> dict[str, str]:
 
 # In the order in which they are printed.
 LAYOUTS = {
+    "moved": _Layout(
+        "What moved, largest first",
+        {"label": "unit"}
+        | _as_named("p_before_mw", "p_mw", "change_mw", "vg_before_pu", "vg_pu")
+        | _as_named("q_before_mvar", "q_mvar"),
+    ),
     "outages": _Layout(
         "Outages, worst first (voltage and loading before any growth)",
         {
@@ -47,7 +53,10 @@ LAYOUTS = {
         {"kind": "kind", "label": "element"}
         | _as_named("limit", "intact", "worst", "worst_outage", "outages"),
     ),
-    "binding": _Layout("Binding stability rows (price in $/h per unit of threshold)"),
+    "binding": _Layout(
+        "Binding stability rows, and what a unit of their threshold costs",
+        {"label": "bus", "c_index": "c_index", "price": "price ($/h)", "price_mw": "price (MW)"},
+    ),
     "limits": _Layout(
         "Limits met on the way", {"kind": "kind", "label": "element", "margin_mw": "margin_mw"}
     ),
@@ -83,8 +92,7 @@ def table_lines(reply: Mapping[str, list[ReplyRow]]) -> list[str]:
         # The cleared outages are in the list's order, so the first are no worse than the rest.
         ranked = [row for row in rows if row.get("status") != "cleared"] or rows
         shown = [_for_people(row) for row in ranked[:ROWS_SHOWN]]
-        headings = layout.headings or _as_named(*rows[0])
-        lines += ["", layout.title, *_aligned(shown, headings)]
+        lines += ["", layout.title, *_aligned(shown, layout.headings)]
         if len(rows) > len(shown):
             lines.append(f"  and {len(rows) - len(shown):,} more; --json lists them all")
     return lines

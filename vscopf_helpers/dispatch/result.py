@@ -22,6 +22,7 @@ from ..formats.pandapower.writing import apply_set_points
 from ..formats.writing import write_case
 from ..grid.case import Case
 from ..grid.costs import read_costs
+from ..grid.names import Names
 from ..opf.problem import Problem, Solution
 from ..opf.thresholds import per_load_bus
 from ..statuses import SolveStatus
@@ -198,7 +199,14 @@ class Result(Dispatch):
         """The units whose P or set point a redispatch changes, largest first; otherwise None."""
         solution = self.solved
         redispatch = self.problem.redispatch
-        return moves(redispatch, solution) if redispatch else None
+        if redispatch is None:
+            return None
+        return self.names.labelled(moves(redispatch, solution), "generator")
+
+    @cached_property
+    def names(self) -> Names:
+        """The labels of the grid's elements."""
+        return Names(self.problem.net.case)
 
     @property
     def rank_one(self) -> bool:
@@ -336,8 +344,8 @@ class Result(Dispatch):
         if self.status == "optimal":
             tables = {
                 "Moved": self.moved,
-                "Binding rows": self.binding,
-                "Weakest buses": self.point.weak_buses,
+                "Binding rows": self.names.labelled(self.binding, "bus"),
+                "Weakest buses": self.names.labelled(self.point.weak_buses, "bus"),
             }
         title = f"{self.problem.net.case.name}, {self.model.upper()}, {self.status}"
         return html.card(title, self.message, values, notes=self.warnings, tables=tables)
@@ -389,10 +397,15 @@ class Result(Dispatch):
         if self.moved is not None:
             return {"Redispatch": dispatch_section(case, self.message, facts, self.moved)}
         costs, table = against_plain_opf(self.problem, self.generators)
+        table = self.names.labelled(table, "generator")
         return {"Dispatch and cost": dispatch_section(case, self.message, facts | costs, table)}
 
     def _write_tables(self, path: Path, assessment: Assessment | None) -> None:
-        tables = {"buses": self.buses, "generators": self.generators, "branches": self.branches}
+        tables = {
+            "buses": self.names.labelled(self.buses, "bus"),
+            "generators": self.names.labelled(self.generators, "generator"),
+            "branches": self.names.labelled(self.branches, "branch"),
+        }
         if self.moved is not None:
             tables["moved"] = self.moved
         if assessment is None and self.study.get("outages"):
