@@ -27,6 +27,8 @@ from vscopf_helpers.grid.network import Network
 HAS_OCTAVE = bool(shutil.which("octave"))
 MATPOWER_FOLDERS = ("lib", "data", "mips/lib", "mp-opt-model/lib", "mptest/lib")
 SLACK_RATING = 9900  # MVA; far from binding
+NEWTON_ITERATIONS = 20
+NEWTON_TOLERANCE = 1e-8
 
 # A cost, a margin or a list of margins; None if the tool failed.
 Answer = float | list[float] | None
@@ -152,6 +154,32 @@ def lightsim_margin(case: vh.Case) -> Contender:
         return 1 + curve.lam_max if curve.success else None
 
     return timed(margin)
+
+
+def lightsim_outages(case: vh.Case) -> Contender:
+    """The lowest voltage after each branch outage that lightsim2grid solves, sorted.
+
+    It skips those that split the grid, and finds no margins.
+    """
+    optional_import("lightsim2grid", "benchmarks")
+    from lightsim2grid.algorithm import AlgorithmType
+    from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
+    from lightsim2grid.network import init_from_matpower
+
+    with warnings.catch_warnings(action="ignore"):
+        grid = init_from_matpower(_pypower_case(case))
+        start = Network(case).voltage
+
+    def voltages() -> list[float]:
+        intact = grid.ac_pf(start.copy(), NEWTON_ITERATIONS, NEWTON_TOLERANCE)
+        analysis = ContingencyAnalysisCPP(grid)
+        analysis.change_algorithm(AlgorithmType.NR_KLU)
+        analysis.add_all_n1()
+        analysis.compute(intact, NEWTON_ITERATIONS, NEWTON_TOLERANCE)
+        lowest = abs(analysis.get_voltages()[:, : len(start)]).min(axis=1)
+        return sorted(lowest[lowest > 0])  # an outage without a solution has zeros
+
+    return timed(voltages)
 
 
 def matpower_opf(case: vh.Case) -> Contender:

@@ -33,6 +33,7 @@ BINDING = {
     "case3120sp": {"socp": 0.91},  # needs a second round of rows
     "case9241pegase": {"ac": 0.3},
 }
+REQUIRED = 1.05  # the loading margin that is screened for
 DIFFER = "DIFFER"
 
 Rows = Iterator[dict[str, object]]
@@ -87,7 +88,7 @@ def _agreement(ours: Answer, theirs: Answer, tolerance: float | None) -> str:
         return "rival failed"
     if tolerance is None:
         return "other problem"
-    if np.allclose(ours, theirs, rtol=tolerance, atol=0):
+    if np.shape(ours) == np.shape(theirs) and np.allclose(ours, theirs, rtol=tolerance, atol=0):
         return f"equal to {tolerance:g}"
     return DIFFER
 
@@ -117,6 +118,28 @@ def our_margin(case: vh.Case, q_limits: bool) -> Contender:
 def our_outages(margin_after: Callable[[Outage], Margin], listed: list[Outage]) -> Contender:
     """Every outage's margin, with 0 for one that has none."""
     return timed(lambda: [margin_after(outage).loading or 0 for outage in listed])
+
+
+def our_lowest_voltages(case: vh.Case) -> Contender:
+    """Screen the branches. The answer is the lowest voltage after each that is solved, sorted."""
+
+    def voltages() -> list[float]:
+        found = vh.assess(case, outages=True, required_margin=REQUIRED, screen=True, quiet=True)
+        return sorted(found.outages.vm_min.dropna())
+
+    return timed(voltages)
+
+
+def our_shortfalls(case: vh.Case, screen: bool) -> Contender:
+    """Every single outage, with reactive limits. The answer is each margin, up to the required."""
+
+    def margins() -> list[float]:
+        options = {"outages": "all", "q_limits": True, "required_margin": REQUIRED}
+        table = vh.assess(case, screen=screen, quiet=True, **options).outages.sort_index()
+        known = table.loading_margin.mask(table.status == "cleared", REQUIRED)
+        return known.fillna(0).clip(upper=REQUIRED).tolist()
+
+    return timed(margins)
 
 
 def opf() -> Rows:
@@ -168,17 +191,35 @@ def margin() -> Rows:
 
 def outages() -> Rows:
     """The contingency analysis against a continuation from scratch for each outage."""
-    net = Network(vh.load_case("case300"))
-    every_outage = parse_outages(net, True)[0]
-    listed = [outage for outage in every_outage if not is_skipped(net, outage)]
     cold = "cold continuations"
-    for name, q_limits in (("All outages", False), ("All outages, Q limits", True)):
+    for name, q_limits in (("case300", False), ("case300", True), ("case1354pegase", False)):
+        net = Network(vh.load_case(name))
+        listed = [outage for outage in parse_outages(net, True)[0] if not is_skipped(net, outage)]
         analysis = ContingencyAnalysis(net, Study(q_limits))
+        work = "All outages, Q limits" if q_limits else "All outages"
         contenders = {
-            name: our_outages(analysis.margin, listed),
+            work: our_outages(analysis.margin, listed),
             cold: our_outages(analysis.from_scratch, listed),
         }
-        yield from race(net.case, contenders, [Comparison(name, cold, tolerance=1e-4)])
+        yield from race(net.case, contenders, [Comparison(work, cold, tolerance=1e-4)])
+
+
+def screening() -> Rows:
+    """Screening against exact margins, and against its floor: one power flow for each outage."""
+    screened = "Screened branches"
+    floor = "lightsim2grid"
+    for case in map(vh.load_case, ("case1354pegase", "case_ACTIVSg2000")):
+        contenders = {screened: our_lowest_voltages(case), floor: peers.lightsim_outages(case)}
+        yield from race(case, contenders, [Comparison(screened, floor, tolerance=1e-6)])
+
+    case = vh.load_case("case_ACTIVSg2000")
+    screened = "Screened, all, Q limits"
+    exact = "exact margins"
+    contenders = {
+        screened: our_shortfalls(case, screen=True),
+        exact: our_shortfalls(case, screen=False),
+    }
+    yield from race(case, contenders, [Comparison(screened, exact, tolerance=1e-5)])
 
 
 def rows() -> Rows:
@@ -227,7 +268,7 @@ def save(results: pd.DataFrame) -> str:
 
 def main(chosen: list[str]) -> int:
     """Run the chosen groups, by default all. The exit code is 1 if two answers differ."""
-    groups = {group.__name__: group for group in (opf, margin, outages, rows)}
+    groups = {group.__name__: group for group in (opf, margin, outages, screening, rows)}
     for name in chosen:
         if name not in groups:
             raise SystemExit(f"no group {name}; there are {', '.join(groups)}")
