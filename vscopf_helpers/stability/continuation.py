@@ -161,6 +161,11 @@ def _is_felt(curve: Curve) -> bool:
     return bool(curve.corrector.equations.pick(slope).any() or uses_reactive_room or uses_real_room)
 
 
+def _most_correction(length: float) -> float:
+    """How far the curve may lie from the end of a step of this length along the tangent."""
+    return min(MAX_CORRECTION, max(length, MIN_STEP) / 2)
+
+
 class _Ahead(NamedTuple):
     """The point that a step leads to, and how far the predictor missed the curve."""
 
@@ -241,7 +246,10 @@ class _Follower:
         """The solution one step ahead, or the nose if that comes first. None if in doubt."""
         corrector = self.curve.corrector
         guess = self.last.z + length * self.last.tangent
-        point = corrector.at_loading(guess) if at_corner else corrector.advance(self.last, length)
+        if at_corner:
+            point = corrector.at_loading(guess)
+        else:
+            point = corrector.advance(self.last, length, reach=_most_correction(length))
         if point is None:
             return None
         error = abs((point.z - guess) / scale(self.last.z)).max()
@@ -256,7 +264,7 @@ class _Follower:
 
     def _is_on_the_curve(self, point: Point, error: float, length: float, at_corner: bool) -> bool:
         """Whether `point` follows the last one, rather than lying on another part of the curve."""
-        if error > min(MAX_CORRECTION, max(length, MIN_STEP) / 2):
+        if error > _most_correction(length):
             return False
         has_turned_back = point.tangent[:-1] @ self.last.tangent[:-1] < 0
         if at_corner and has_turned_back:  # it is the solution below the nose

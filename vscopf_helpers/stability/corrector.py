@@ -11,7 +11,7 @@ from .steps import Plane, Steps
 
 MAX_ITERATIONS = 30
 # Newton's method converges quadratically, so its error is about the square of its last step.
-EXACT_STEP = 1e-6
+EXACT_STEP = 1e-5
 ROUGH_STEP = 1e-3
 OFF_THE_FOLD = 1e-9  # a move that makes an exactly singular Jacobian regular
 MAX_NOSE_ROUNDS = 40
@@ -70,11 +70,12 @@ class Corrector:
         normal: np.ndarray,
         last_step: float = EXACT_STEP,
         factors: Factors | None = None,
+        reach: float = np.inf,
     ) -> Point | None:
         """The solution on the hyperplane through `guess`, with its tangent on `normal`'s side.
 
         `factors` from a point nearby serve for the first steps. The last step always has factors
-        of its own, which give the tangent.
+        of its own, which give the tangent. The search is given up once it is beyond `reach`.
         """
         equations = self.equations
         z = guess.copy()
@@ -96,6 +97,8 @@ class Corrector:
                 steps = Steps(equations, last_step, plane=plane)
                 continue
             z += step
+            if abs((z - guess)[:-1]).max() > reach:
+                return None
             if steps.has_near_factors:
                 return Point.along(z, steps.tangent(), steps.factors)
             last_error = error if steps.was_exact else np.inf
@@ -105,9 +108,10 @@ class Corrector:
         """The solution near `guess` at the same loading, with its tangent towards more."""
         return self.correct(guess, unit(len(guess), -1))
 
-    def advance(self, point: Point, step: float) -> Point | None:
-        """Predict along the tangent, then correct across it."""
-        return self.correct(point.z + step * point.tangent, normal_at(point), factors=point.factors)
+    def advance(self, point: Point, step: float, reach: float) -> Point | None:
+        """Predict along the tangent, then correct across it by no more than `reach`."""
+        guess = point.z + step * point.tangent
+        return self.correct(guess, normal_at(point), factors=point.factors, reach=reach)
 
     def nose(self, before: Point, after: Point) -> Point | None:
         """The point between two others at which the loading peaks."""
