@@ -88,8 +88,10 @@ def test_a_step_does_not_leap_over_a_nose_and_the_dip_behind_it(start_mw):
 
 
 @pytest.mark.parametrize("beside", [2, 3, 5, 6, 10, 33, 36])
-def test_an_outage_ends_at_its_first_peak_although_the_intact_grid_passes_it(beside):
-    found = vh.assess(two_peaks(second_circuit=beside), outages=[42], **TWO_PEAKS_SOURCE)
+@pytest.mark.parametrize("max_step", [0.5, 0.01])
+def test_an_outage_ends_at_its_first_peak_although_the_intact_grid_passes_it(beside, max_step):
+    case = two_peaks(second_circuit=beside)
+    found = vh.assess(case, outages=[42], max_step=max_step, **TWO_PEAKS_SOURCE)
     assert found.margin_mw > 703.3
     assert found.outages.margin_mw.item() == pytest.approx(699.54, abs=0.01)
 

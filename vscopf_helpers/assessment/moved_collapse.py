@@ -32,16 +32,16 @@ CLOSE_LOADING = 0.01
 # Without reactive limits a curve reaches such low voltages that it may peak twice, and the first
 # peak counts. A collapse that has moved by over this part of the room is traced in full too.
 FAR_PART = 0.02
-STEEPER = 1.5  # times the slope at the point before; a bus that leaves a limit does less
+STEEPER = 1.5  # times the least slope before it; a bus that leaves a limit does less
 
 
 def moved_collapse(nearby: Nearby, base: PowerFlow, growth: Growth) -> Curve | None:
     """The last part of the curve from `base`. None if in doubt: the whole is then to be traced."""
     intact = nearby.intact
-    if intact.margin is None or len(intact.points) < 2 or _has_shoulder(intact):
-        return None
     # A growth with corners can leave the solvable region and come back, so no part may be skipped.
     if growth.supplies or growth.end < np.inf:
+        return None
+    if intact.margin is None or len(intact.points) < 2 or _has_shoulder(intact):
         return None
     found = _Search(nearby, base, growth).run()
     if found is None or found.margin is None or nearby.may_have_recovered(base, found.end):
@@ -55,8 +55,9 @@ def moved_collapse(nearby: Nearby, base: PowerFlow, growth: Growth) -> Curve | N
 
 def _has_shoulder(curve: Curve) -> bool:
     """Whether it flattens and then steepens again. An outage could turn that into a collapse."""
-    rates = np.array([point.loading_rate / point.loading for point in curve.points])
-    return bool((rates[1:-1] > STEEPER * rates[:-2]).any())
+    rates = np.array([point.loading_rate / point.loading for point in curve.points[:-1]])
+    flattest_so_far = np.minimum.accumulate(rates)
+    return bool((rates > STEEPER * flattest_so_far).any())
 
 
 class _Solved(NamedTuple):

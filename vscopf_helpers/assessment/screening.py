@@ -76,9 +76,9 @@ class _Screen:
 
     @cached_property
     def intact_solution(self) -> PowerFlow | None:
-        """That at the required loading. Without one, nearly every outage is short too."""
+        """A stable one at the required loading. Without one, nearly every outage is short too."""
         intact = self.analysis.intact
-        if intact is None or not intact.growth.mw > 0:
+        if intact is None or intact.flow.unstable or not intact.growth.mw > 0:
             return None
         curve = self._trace_to_required(intact.flow, intact.growth)
         return curve.end if _has_arrived(curve, intact.growth) else None
