@@ -5,9 +5,12 @@ import pytest
 from grids import TWO_PEAKS_SOURCE, each_row, random_grid, reference, two_bus, two_peaks
 
 import vscopf_helpers as vh
+from vscopf_helpers.assessment.contingencies import ContingencyAnalysis
 from vscopf_helpers.grid.network import Network
+from vscopf_helpers.grid.outage import Outage
 from vscopf_helpers.stability import continuation
 from vscopf_helpers.stability.power_flow import power_flow
+from vscopf_helpers.stability.study import Study
 
 
 @each_row(reference("matpower"))
@@ -101,3 +104,17 @@ def test_a_curve_gives_its_margin_in_mw_only_where_it_knows_the_load():
     curve = continuation.continuation(power_flow(net))
     assert curve.margin_mw == pytest.approx((curve.margin - 1) * 315)
     assert continuation.continuation(power_flow(net), -net.load).margin_mw is None
+
+
+@pytest.mark.parametrize(
+    ("qmax", "qd", "branch"), [(1, 1, 141), (1.21, 0.96, 66), (1.03, 1.41, 126), (1.14, 1.2, 167)]
+)
+def test_an_outage_does_not_inherit_the_instability_at_the_intact_grids_collapse(qmax, qd, branch):
+    """That one is limit-induced, at bus 10. These outages collapse while bus 10 still regulates."""
+    case = vh.load_case("case118")
+    case.generators["qmax"] *= qmax
+    case.buses["qd"] *= qd
+    found = vh.assess(case, q_limits=True, outages=[branch]).outages.loading_margin.item()
+    analysis = ContingencyAnalysis(Network(case), Study(q_limits=True))
+    traced = analysis.from_scratch(Outage("", branches=(branch,)))
+    assert found == pytest.approx(traced.loading, abs=1e-5)

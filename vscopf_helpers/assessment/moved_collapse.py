@@ -32,6 +32,7 @@ CLOSE_LOADING = 0.01
 # Without reactive limits a curve reaches such low voltages that it may peak twice, and the first
 # peak counts. A collapse that has moved by over this part of the room is traced in full too.
 FAR_PART = 0.02
+SLIGHT_RISE = 0.1  # of a voltage, as a part of the steepest fall
 STEEPER = 1.5  # times the least slope before it; a bus that leaves a limit does less
 
 
@@ -75,12 +76,12 @@ class _Search:
         self.base = base
         self.growth = growth
         self.events = Events(base, nearby.limits) if nearby.limits else None
-        self.start = nearby.start(nearby.intact.end, base)
+        known, intact_normal = _last_stable(nearby.intact)
+        self.start = nearby.start(known, base)
 
         size = nearby.intact.flow.net.size
         angles = nearby.kept
         magnitudes = size + nearby.kept
-        intact_normal = normal_at(nearby.intact.points[-1])
         self.normal = intact_normal[np.concatenate([angles, magnitudes, [-1]])]
 
     def run(self) -> Curve | None:
@@ -123,7 +124,9 @@ class _Search:
             return None
         # The loading rises on the stable side of the collapse, and falls on the other.
         is_stable = point.factors.orientation == self.base.orientation
-        return _Solved(corrector, point) if is_stable == (point.loading_rate > 0) else None
+        if is_stable != (point.loading_rate > 0) or not _voltages_fall(point):
+            return None
+        return _Solved(corrector, point)
 
     def _is_nose(self, solved: _Solved, top: np.ndarray) -> bool:
         corrector, point = solved
@@ -142,6 +145,24 @@ class _Search:
         return continuation(
             flow, self.growth, q_limits, loading=point.loading, first_step=FIRST_STEP
         )
+
+
+def _last_stable(curve: Curve) -> tuple[PowerFlow, np.ndarray]:
+    """The solution at the collapse as the curve arrives there, and the normal of a plane across."""
+    end = curve.end
+    if curve.stop != "limit_induced":
+        return end, normal_at(curve.points[-1])
+    still_regulating = end.equations.switched(np.array([curve.events[-1].bus]))
+    return replace(end, equations=still_regulating, factors=None), normal_at(curve.points[-2])
+
+
+def _voltages_fall(point: Point) -> bool:
+    """Whether they do along the tangent, as on the way to a collapse.
+
+    Two unstable modes give the Jacobian a stable one's orientation, but their voltages rise.
+    """
+    _, rates = np.split(point.tangent[:-1], 2)
+    return bool(rates.max() <= -SLIGHT_RISE * rates.min())
 
 
 def _distance(point: Point, z: np.ndarray) -> float:
