@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandapower as pp
 import pandapower.networks
+import pandas as pd
 import pytest
 from grids import bus, grid, line, unit
 
@@ -161,3 +162,21 @@ def test_a_transfers_pictures_show_where_it_collapses(tmp_path, monkeypatch):
     assert [label.split(": ")[-1] for label in pv] == ["594.6 MW", "65.3 MW"]
     assert qv[0].startswith("Bus 208 ") and network[-2:] == ["Collapses here", "208"]
     assert found.weakest_bus == 308
+
+
+def test_the_verdict_counts_the_branches_that_have_no_rating():
+    case = vh.load_case("case9")
+    assert "rating: " not in vh.assess(case).verdict
+    case.branches.loc[[1, 2], "rate_a"] = 0
+    assert "for want of a rating: 2 of 9 branches" in vh.assess(case).verdict
+    case.branches["rate_a"] = 0
+    assert "no loading was checked" in vh.assess(case).verdict
+
+
+def test_outages_without_a_solution_do_not_hide_the_least_margin(tmp_path, capsys):
+    study = "--grow-areas 2 --source-areas 3 --q-limits --outages --required-mw 50".split()
+    main(["assess", "case_RTS_GMLC", *study, "--out", str(tmp_path)])
+    table = capsys.readouterr().out.split("Outages, worst first")[1].split("Limits broken")[0]
+    assert table.count("no_solution") == 5 and "208-210" in table
+    summary = pd.read_csv(tmp_path / "summary.csv", comment="#")
+    assert summary.required_mw.item() == 50 and not summary.met.item()

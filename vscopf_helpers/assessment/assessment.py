@@ -446,6 +446,9 @@ class Assessment:
             "status": self.status,
             **self.measures,
             "collapse": self.collapse,
+            "required_margin": required.margin,
+            "required_mw": required.mw,
+            "met": self.judge(required).met,
             "weakest_bus_label": self.weakest_bus_label,
         }
         write_tables(path, summary, self._tables())

@@ -44,13 +44,15 @@ def page(
     """The report on an assessment, with its verdict on `required`.
 
     Args:
-        more: further sections by heading, which follow the assessment's. They are HTML, and are
-            not escaped again.
+        more: a dispatch's sections by heading, which follow the worst contingencies. They are
+            HTML, and are not escaped again.
         warnings: further warnings, which come before the assessment's own.
     """
     study = found.study
+    title = f"Voltage stability of {found.net.case.name}"
     distinct_warnings = dict.fromkeys([*(warnings or []), *found.warnings])
     return _template().render(
+        title=f"{title}, with a new dispatch" if more else title,
         case=found.net.case,
         verdict=found.judge(required),
         message=found.message,

@@ -51,23 +51,24 @@ def _draw_pv_curves(found: Assessed, ax: "Axes") -> None:
 
     worst = _worst_curves(found)
     ax.set_title("PV curves: intact and worst contingencies" if worst else "PV curve: intact grid")
-    for title, curve in [("Intact", found.smooth_trace), *worst]:
-        bus = curves.critical_bus(curve)
+    intact = found.smooth_trace
+    for title, curve, bus in [("Intact", intact, curves.critical_bus(intact)), *worst]:
         draw_curve(ax, curve, bus, label=f"{title}, at bus {bus}", unit="MW")
     ax.set_ylabel("Voltage at the bus (p.u.)")
     plots.legend_below(ax)
 
 
-def _worst_curves(found: Assessed) -> list[tuple[str, Curve]]:
-    """The curves of the first outages in the table that have one, with their titles."""
+def _worst_curves(found: Assessed) -> list[tuple[str, Curve, int]]:
+    """The curves of the first outages in the table that have one, with their titles and buses."""
     if found.outages is None:
         return []
     rows = found.outages[found.outages.margin_mw > 0].head(OUTAGE_CURVES)
     worst = []
-    for place, title in zip(rows.index, titles(rows), strict=True):
+    for place, title, bus in zip(rows.index, titles(rows), rows.collapse_bus, strict=True):
         curve = None if progress.time_is_up() else found.outage_trace(place)
         if curve is not None and curve.margin is not None:
-            worst.append((_brief(title), curves.smooth(curve)))
+            drawn_bus = curves.critical_bus(curve) if pd.isna(bus) else int(bus)
+            worst.append((_brief(title), curves.smooth(curve), drawn_bus))
     return worst
 
 

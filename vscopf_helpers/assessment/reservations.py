@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..display.quantities import with_label
 from ..errors import counted
+from ..grid.network import Network
 from .broken_limits import BrokenLimits, Solved, element_label
 from .strain import Strain
 from .verdict import Verdict
@@ -77,6 +79,7 @@ def with_reservations(
     details = [*verdict.details, _paragraph(limits, VOLTAGES, scope)]
     if limits.intact.loading_branch is not None:
         details.append(_paragraph(limits, LOADINGS, scope))
+    details += _unrated(limits.net)
     if where and is_dispatch:
         details.append(ONLY_THE_MARGIN)
     return Verdict(
@@ -85,6 +88,17 @@ def with_reservations(
         details=tuple(details),
         has_reservations=bool(doubts or where),
     )
+
+
+def _unrated(net: Network) -> list[str]:
+    """A sentence on the branches whose loading could not be checked, if there are any."""
+    total = len(net.branches)
+    count = int(np.isinf(net.rating).sum())
+    if not count:
+        return []
+    if count == total:
+        return ["No branch has a rating, so no loading was checked."]
+    return [f"Not checked, for want of a rating: {count:,} of {total:,} branches."]
 
 
 def _where_broken(table: pd.DataFrame) -> str:

@@ -124,7 +124,10 @@ class _Screen:
 
 
 def _has_arrived(curve: Curve, growth: Growth) -> bool:
-    """Whether `curve` ends only because its `growth` was cut short."""
+    """Whether `curve` has reached the required loading, short of the end of the true `growth`.
+
+    Its own growth was made to end there, which a continuation reports as an exhausted source.
+    """
     return curve.stop == "source_exhausted" and curve.growth.end < growth.end
 
 

@@ -3,9 +3,11 @@
 import pandas as pd
 
 from .. import progress
+from ..display.worst_outages import worst_places
 from .assessed import Assessed
 from .outage_table import titles
 
+WORST_ROWS = 10
 LOSSES = ["lost_load_mw", "lost_generation_mw"]
 OUTAGE_COLUMNS = [
     "contingency",
@@ -29,7 +31,8 @@ def page_tables(found: Assessed) -> dict[str, pd.DataFrame]:
     tables = {}
     if found.outages is not None:
         tables["outages"] = outages(found.outages)
-        tables["worst_outages"] = tables["outages"].query("status != 'cleared'")
+        worst = worst_places(list(found.outages.status), WORST_ROWS)
+        tables["worst_outages"] = tables["outages"].iloc[worst]
     if found.broken_limits is not None:
         tables["low_voltages"] = _broken(found.broken_limits, "low_voltage", VOLTAGE_COLUMNS)
         tables["overloads"] = _broken(found.broken_limits, "overload", LOADING_COLUMNS)

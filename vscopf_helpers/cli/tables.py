@@ -6,6 +6,7 @@ from textwrap import wrap
 from typing import NamedTuple
 
 from ..display.quantities import with_label
+from ..display.worst_outages import worst_places
 
 ReplyRow = dict[str, object]  # a row of a table in a reply, by column
 
@@ -89,9 +90,8 @@ def table_lines(reply: Mapping[str, list[ReplyRow]]) -> list[str]:
         rows = reply.get(key)
         if not rows:
             continue
-        # The cleared outages are in the list's order, so the first are no worse than the rest.
-        ranked = [row for row in rows if row.get("status") != "cleared"] or rows
-        shown = [_for_people(row) for row in ranked[:ROWS_SHOWN]]
+        places = worst_places([row.get("status") for row in rows], ROWS_SHOWN)
+        shown = [_for_people(rows[place]) for place in places or range(len(rows))[:ROWS_SHOWN]]
         lines += ["", layout.title, *_aligned(shown, layout.headings)]
         if len(rows) > len(shown):
             lines.append(f"  and {len(rows) - len(shown):,} more; --json lists them all")

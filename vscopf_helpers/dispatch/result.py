@@ -14,6 +14,7 @@ from ..assessment import page
 from ..assessment.assess import assess
 from ..assessment.assessment import Assessment
 from ..assessment.operating_point import Dispatch, OperatingPoint
+from ..assessment.shown_tables import by_bus
 from ..assessment.verdict import Requirement
 from ..display import html
 from ..errors import InputError, NotSolvedError
@@ -338,14 +339,14 @@ class Result(Dispatch):
             "best_margin": self.best_margin,
             "best_margin_mw": self.best_margin_mw,
             "c_index_min": self.c_index_min,
-            "weakest_bus": self.weakest_bus,
+            "weakest_bus": None if self.weakest_bus is None else self.names.bus(self.weakest_bus),
         }
         tables = {}
         if self.status == "optimal":
             tables = {
                 "Moved": self.moved,
-                "Binding rows": self.names.labelled(self.binding, "bus"),
-                "Weakest buses": self.names.labelled(self.point.weak_buses, "bus"),
+                "Binding rows": by_bus(self.names.labelled(self.binding, "bus")),
+                "Weakest buses": by_bus(self.names.labelled(self.point.weak_buses, "bus")),
             }
         title = f"{self.problem.net.case.name}, {self.model.upper()}, {self.status}"
         return html.card(title, self.message, values, notes=self.warnings, tables=tables)

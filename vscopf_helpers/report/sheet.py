@@ -50,6 +50,7 @@ def stability_page(
 
     with_margin = {label: found for label, found in assessments.items() if found.loading_margin}
     if with_margin:
+        axes["curves"].set_title("PV curves")
         overlays.nose_curves(axes["curves"], with_margin)
         label, found = next(iter(with_margin.items()))
         _draw_table(axes["weak"], _weak_buses(case, found), title=f"Where it collapses: {label}")
@@ -61,6 +62,7 @@ def stability_page(
         label: found for label, found in assessments.items() if found.c_index_min is not None
     }
     if with_index:
+        axes["profile"].set_title("The smallest C-indices")
         overlays.c_index_profile(axes["profile"], with_index)
     else:
         axes["profile"].axis("off")

@@ -46,7 +46,7 @@ class Steps:
         self.factors = factors
         self.plane = plane
         self._taken: list[np.ndarray] = []  # with these factors
-        self._drift = np.inf  # from where they were made
+        self._drift = np.inf  # from where they were made; unknown for borrowed ones
         self._tangent: np.ndarray | None = None
 
     @property
@@ -57,7 +57,8 @@ class Steps:
     @property
     def was_exact(self) -> bool:
         """Whether the last step had factors of its own. Only such a step must lower the error."""
-        return len(self._taken) == 1 and self._drift < np.inf
+        is_borrowed = self._drift == np.inf
+        return len(self._taken) == 1 and not is_borrowed
 
     def next(self, x: np.ndarray, mismatch: np.ndarray) -> np.ndarray:
         """The step from `x`. Raises RuntimeError if the equations are exactly singular there."""
