@@ -46,7 +46,7 @@ def test_a_screened_list_agrees_with_the_exact_one(name, study, required):
     has_margin = truth.loading_margin >= required.get("required_margin", 1)
     has_margin &= truth.margin_mw >= required.get("required_mw", 0)
     assert has_margin[is_cleared].all()
-    assert is_cleared.sum() >= 0.7 * has_margin.sum() - WORST_FEW > 0
+    assert is_cleared.sum() >= 0.7 * has_margin.sum() - WORST_FEW and is_cleared.any()
     assert table.loading_margin.count() >= WORST_FEW
     pd.testing.assert_frame_equal(table[~is_cleared], truth[~is_cleared], rtol=1e-4)
     strain = ["vm_min", "vm_min_bus", "loading_percent", "newly_broken"]

@@ -25,11 +25,11 @@ from .contingencies import ContingencyAnalysis, Margin, Scenario
 from .outage_batches import each_outage
 from .verdict import Requirement
 
-WORST_FEW = 5  # so many outages get an exact margin, even if none is short
+WORST_FEW = 5  # so many of the outages that have the margin get an exact one too
 
 
 class _Screened(NamedTuple):
-    """An outage's margin and, if it is cleared, how steeply a voltage falls at the requirement."""
+    """An outage's margin and, if it is cleared, how steeply the voltages fall at the requirement."""
 
     margin: Margin
     steepness: float = 0.0
@@ -46,8 +46,8 @@ def screened_margins(
 ) -> list[Margin]:
     """For each outage in order, "cleared" if it has the `required` margin, and else its own.
 
-    The `worst_few` get their own in any case. Among the cleared, those whose voltages fall most
-    steeply are taken for the worst, which they need not be.
+    The `worst_few` of the cleared get their own too. Those whose voltages fall most steeply are
+    taken for the worst, which they need not be.
     """
     if not outages:
         return []
@@ -59,8 +59,7 @@ def screened_margins(
 
     cleared = [k for k, margin in enumerate(margins) if margin.status == "cleared"]
     cleared.sort(key=lambda k: screened[k].steepness, reverse=True)
-    exact_count = sum(margin.loading is not None for margin in margins)
-    for k in cleared[: max(worst_few - exact_count, 0)]:
+    for k in cleared[:worst_few]:
         if progress.time_is_up():
             break
         exact = analysis.margin(outages[k])
@@ -161,4 +160,4 @@ def _as_point(flow: PowerFlow, stretch: Stretch, loading: float) -> Point | None
 
 def _steepness(point: Point) -> float:
     _, magnitudes = np.split(point.tangent[:-1], 2)
-    return -magnitudes.min() / point.loading_rate if point.loading_rate else 0.0
+    return -magnitudes.sum() / point.loading_rate if point.loading_rate else 0.0
