@@ -48,7 +48,7 @@ def test_an_answer_runs_and_holds(path, exercise, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert exercise.settings.keys() <= notebooks.defaults(path).keys()
     assert "assert " in exercise.code
-    scope = {}
+    scope = {"__name__": "__main__"}  # as in a kernel
     for cell in nbformat.read(path, 4).cells:
         if cell.cell_type == "code":
             exec(cell.source, scope)
