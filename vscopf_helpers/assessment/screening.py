@@ -29,7 +29,7 @@ WORST_FEW = 5  # so many of the outages that have the margin get an exact one to
 
 
 class _Screened(NamedTuple):
-    """An outage's margin and, if it is cleared, how steeply the voltages fall at the requirement."""
+    """An outage's margin and, if it is cleared, how steeply its voltages fall when loaded."""
 
     margin: Margin
     steepness: float = 0.0
