@@ -28,7 +28,7 @@ GRIDS = {
 def results(tmp_path_factory):
     """The notebook's variables after a quick run."""
     [path] = notebooks.find(["controls"])
-    scope = {}
+    scope = {"__name__": "__main__"}  # as in a kernel
     for cell in nbformat.read(path, 4).cells:
         if cell.cell_type == "code":
             exec(cell.source, scope)
