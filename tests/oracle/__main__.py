@@ -10,12 +10,13 @@ from oracle import checks, invariants
 
 # Seeds of each check. A study has up to five scenarios, and a dispatch costs many studies' time.
 LONG = {
-    checks.agreement: 540,
-    checks.screening: 270,
+    checks.agreement: 720,
+    checks.screening: 360,
     invariants.switched_off: 180,
     invariants.spare_capacity: 110,
     invariants.secure_dispatch: 80,
     invariants.attainable_margin: 80,
+    invariants.c_index_of_dispatch: 80,
 }
 
 

@@ -1,6 +1,6 @@
 """`assess` beside the oracle, and what counts as the same margin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from vscopf_helpers.stability.study import Study as OurStudy
 RELATIVE_TOLERANCE = 1e-3
 TOLERANCE_MW = 0.05
 TOLERANCE_PU = 1e-4
+INTACT_FIGURES = ["c_index_min", "sigma_min"]
+OUTAGE_FIGURES = ["lost_load_mw"]
 ORACLE_STATUS = {
     "nose": "collapse",
     "limit_induced": "collapse",
@@ -57,12 +59,18 @@ def same_margin(found, expected):
     return same_mw((found.loading_margin - 1) * expected.sink_mw, expected.margin_mw)
 
 
-def in_oracles_terms(status, row):
+def same_figure(found, expected):
+    return np.isclose(found, expected, rtol=1e-5, atol=1e-5, equal_nan=True)
+
+
+def in_oracles_terms(status, row, figures):
     status = ORACLE_STATUS.get(status, status)
+    names = ["margin_mw", "loading_margin", "vm_min", *figures]
+    values = np.array([getattr(row, name) for name in names], float).tolist()
+    margin = Margin(status, **dict(zip(names, values, strict=True)))
     if status == "endless":
-        return Margin(status, margin_mw=np.inf, loading_margin=np.inf)
-    margin_mw, loading_margin = np.array([row.margin_mw, row.loading_margin], float).tolist()
-    return Margin(status, margin_mw, loading_margin, vm_min=row.vm_min)
+        return replace(margin, margin_mw=np.inf, loading_margin=np.inf)
+    return margin
 
 
 def assessed(case, arguments, outages=()):
@@ -73,10 +81,12 @@ def assessed(case, arguments, outages=()):
         return [Margin("refused", reason=str(error))]
     if found.status != "converged":
         return [Margin("no_solution", reason=found.message)]
-    results = [in_oracles_terms(found.collapse, found)]
+    results = [in_oracles_terms(found.collapse, found, INTACT_FIGURES)]
     if outages:
         rows = {row.name: row for row in found.outages.itertuples()}
-        results += [in_oracles_terms(rows[o.name].status, rows[o.name]) for o in outages]
+        for outage in outages:
+            row = rows[outage.name]
+            results.append(in_oracles_terms(row.status, row, OUTAGE_FIGURES))
     return results
 
 
@@ -90,18 +100,30 @@ def finding(study, outage, status, holds, said):
 
 def agreement(seed):
     """`assess` finds what the oracle finds."""
-    study = draw(seed)
+    return agreement_in(draw(seed))
+
+
+def agreement_in(study):
     expected = margins(study.case, Study(**study.arguments), study.outages)
     found = assessed(study.case, study.arguments, study.outages)
     # A list that ends after the intact grid has a status there that no longer list has.
     for outage, ours, theirs in zip([None, *study.outages], found, expected, strict=False):
         said = f"assess finds {ours}; the oracle {theirs}"
-        yield finding(study, outage, theirs.status, same_margin(ours, theirs), said)
+        holds = same_margin(ours, theirs)
+        for name in INTACT_FIGURES if outage is None else OUTAGE_FIGURES:
+            figures = getattr(ours, name), getattr(theirs, name)
+            if not same_figure(*figures):
+                holds = False
+                said += f"; {name} is {figures[0]} for {figures[1]}"
+        yield finding(study, outage, theirs.status, holds, said)
 
 
 def screening(seed):
     """Nothing is cleared for more than the oracle's margin, however little more."""
-    study = draw(seed)
+    return screening_in(draw(seed))
+
+
+def screening_in(study):
     intact, *expected = margins(study.case, Study(**study.arguments), study.outages)
     if not 0 < intact.margin_mw < np.inf:
         return

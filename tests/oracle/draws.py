@@ -1,15 +1,10 @@
-"""Seeded random cases, studies and outages."""
+"""Seeded random studies and outages."""
 
-import warnings
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-import pandapower as pp
-import pandapower.networks
-from grids import random_grid
 
-import vscopf_helpers as vh
+from oracle.cases import FAMILIES, named_case
 from oracle.tables import read
 from vscopf_helpers.grid.case import Case
 from vscopf_helpers.grid.outage import LoadChange, Outage, OutputChange
@@ -23,8 +18,10 @@ WITH_COSTS = [
     "pandapower case9",
     "pandapower case30",
     "random",
+    "mixed",
+    "controllable",
 ]
-CASES = [
+DISTINCT_CASES = [
     *WITH_COSTS,
     "case33bw",
     "case57",
@@ -36,58 +33,12 @@ CASES = [
     "static generators",
     "exporting",
     "feeder with wind",
+    "harsh",
+    "harsh_mixed",
 ]
+# A family gives another grid for each seed, so it is drawn more often.
+CASES = [*DISTINCT_CASES, *["harsh", "harsh_mixed"] * 5, *["mixed", "controllable"] * 2]
 OUTAGES_PER_STUDY = 4
-
-
-def with_static_generators():
-    """case30, with fixed generation beside some loads and on a bus that has none."""
-    net = pandapower.networks.case30()
-    for bus, mw in {6: 10, 11: 15, 20: 6, 27: 8, 29: 4}.items():
-        pp.create_sgen(net, bus, p_mw=mw, q_mvar=mw / 10)
-    return net
-
-
-def exporting():
-    """case9, with so much fixed generation that the external grid takes power."""
-    net = pandapower.networks.case9()
-    for bus, mw in {4: 120, 6: 130, 8: 90}.items():
-        pp.create_sgen(net, bus, p_mw=mw)
-    net.ext_grid["min_p_mw"] = -400.0
-    return net
-
-
-def with_end_shunts():
-    """case14, with iron losses and leakage large enough to move a margin."""
-    net = pandapower.networks.case14()
-    net.trafo["pfe_kw"] = 3000.0
-    net.trafo["i0_percent"] = 0.1
-    net.line["g_us_per_km"] = 0.2e6 / net.bus.vn_kv[net.line.from_bus].to_numpy() ** 2
-    return net
-
-
-def feeder_with_wind():
-    return pandapower.networks.create_cigre_network_mv(with_der="pv_wind")
-
-
-BUILT_NETS = {
-    "static generators": with_static_generators,
-    "exporting": exporting,
-    "end shunts": with_end_shunts,
-    "feeder with wind": feeder_with_wind,
-}
-
-
-@cache
-def named_case(name):
-    """A MATPOWER case, `pandapower NAME`, `random SEED` or one of `BUILT_NETS`. Do not edit it."""
-    family, _, member = name.partition(" ")
-    if family == "random":
-        return random_grid(int(member))
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        if family == "pandapower":
-            return vh.load_case(getattr(pandapower.networks, member)())
-        return vh.load_case(BUILT_NETS[name]() if name in BUILT_NETS else name)
 
 
 @dataclass(frozen=True)
@@ -131,7 +82,7 @@ def draw_side(rng, side, buses):
 
 
 def loaded_buses(grid):
-    return grid.buses[grid.buses.load.to_numpy().real > 0]
+    return grid.buses[grid.load.to_numpy().real > 0]
 
 
 def draw_arguments(rng, grid):
@@ -160,11 +111,18 @@ def split(rng, grid):
 
 
 def unit(rng, grid):
-    return {"generators": (one(rng, grid.units.index),)}
+    return {"generators": (one(rng, grid.units.index.union(grid.dispatchable_loads.index)),)}
 
 
 def reference_unit(rng, grid):
     return {"generators": (int(grid.reference_unit),)}
+
+
+def regulating_units(rng, grid):
+    """All that hold the voltage of one bus, but not the other units there."""
+    regulating = grid.units[grid.units.regulates]
+    rows = regulating.index[regulating.bus == one(rng, regulating.bus)]
+    return {"generators": tuple(int(row) for row in rows)}
 
 
 def bus(rng, grid):
@@ -173,7 +131,7 @@ def bus(rng, grid):
 
 def load_change(rng, grid):
     at = one(rng, loaded_buses(grid).index)
-    mva = grid.buses.load[at] * rng.uniform(-0.9, 1.5)
+    mva = grid.load[at] * rng.uniform(-0.9, 1.5)
     return {"load_changes": (LoadChange(at, complex(np.round(mva, 3))),)}
 
 
@@ -191,15 +149,16 @@ def several(rng, grid):
 
 
 SWITCHING = [branch, branches, unit]
-KINDS = [*SWITCHING, split, reference_unit, bus, load_change, output_change, several]
+LOST_SOURCES = [reference_unit, regulating_units]
+KINDS = [*SWITCHING, *LOST_SOURCES, split, bus, load_change, output_change, several]
 
 
 def draw(seed, cases=CASES, kinds=KINDS, outage_count=OUTAGES_PER_STUDY):
     """The study of this seed, with outages of different kinds."""
     rng = np.random.default_rng(seed)
     name = cases[seed % len(cases)]
-    if name == "random":
-        name = f"random {seed}"
+    if name in FAMILIES:
+        name = f"{name} {seed}"
     grid = read(named_case(name))
     arguments = draw_arguments(rng, grid)
     chosen = rng.choice(kinds, outage_count, replace=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 import vscopf_helpers as vh
 from oracle import draws
-from oracle.checks import assessed, finding, same_margin, tolerance_mw
+from oracle.checks import assessed, finding, same_figure, same_margin, tolerance_mw
 from oracle.rules import Study, intact_grid, margins, rates, surplus, surviving_part
 from oracle.tables import ISOLATED, islands, read
 
@@ -36,7 +36,7 @@ def without_schedule(arguments, intact, left):
     study = Study(**arguments)
     sink = rates(left.buses, study.grow_buses, study.grow_areas)
     named = {*(study.grow_buses or ()), *(study.source_buses or ())}
-    if not sink @ left.buses.load.to_numpy().real > 0 or not named <= set(left.buses.index):
+    if not sink @ left.load.to_numpy().real > 0 or not named <= set(left.buses.index):
         return None
     if not study.names_source:
         return arguments | {"p_limits": False}
@@ -50,7 +50,7 @@ def without_schedule(arguments, intact, left):
 
 def switched_off(seed):
     """An outage equals the same case with its elements switched off."""
-    kinds = [*draws.SWITCHING, draws.reference_unit, draws.bus, draws.load_change]
+    kinds = [*draws.SWITCHING, *draws.LOST_SOURCES, draws.bus, draws.load_change]
     study = draws.draw(seed, kinds=kinds)
     intact = intact_grid(study.case, Study(**study.arguments).q_limits)
     if intact is None:
@@ -146,6 +146,25 @@ def secure_dispatch(seed):
     result = solved(study, asked)
     if result.status == "optimal":
         yield from security(study, asked, result)
+
+
+def c_index_of_dispatch(seed):
+    """A dispatch for a threshold has that C-index, although some of its units hold no voltage."""
+    study = replace(draws.draw(seed, ["mixed", "controllable"]), arguments={}, outages=[])
+    cheapest = vh.solve(study.case, threshold=None, quiet=True)
+    if cheapest.status != "optimal":
+        return
+    (unconstrained,) = margins(cheapest.case, Study())
+    rise = np.random.default_rng([seed, 1]).uniform(0, 0.01)
+    threshold = float(unconstrained.c_index_min + rise)
+    result = vh.solve(study.case, threshold, quiet=True)
+    if result.status != "optimal":
+        return
+    (found,) = margins(result.case, Study())
+    holds = found.c_index_min >= threshold or same_figure(found.c_index_min, threshold)
+    holds &= same_figure(result.c_index_min, found.c_index_min)
+    said = f"solve at {threshold} reports {result.c_index_min}; the oracle {found.c_index_min}"
+    yield finding(study, None, result.status, holds, said)
 
 
 def known_dispatches(case, rng):

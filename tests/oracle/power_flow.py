@@ -1,4 +1,8 @@
-"""A dense Newton power flow in per unit, followed along a parameter by ever smaller steps."""
+"""A dense Newton power flow in per unit, followed along a parameter by ever smaller steps.
+
+A curve may peak, dip and peak again, and a step must not land beyond the dip. So a step moves the
+voltages little, switches one bus at most, and is so short that Newton's method converges at once.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -7,10 +11,10 @@ import numpy as np
 
 AT_QMIN, REGULATING, AT_QMAX = -1, 0, 1
 TOLERANCE = 1e-8  # of the mismatch, and of the tests that switch a bus
-NEWTON_ITERATIONS = 20  # beside a nose, each one only halves the error
-SWITCHING_ROUNDS = 8  # more is a cycle, or a step over too many limits
-LARGEST_VM_CHANGE = 0.1  # a step that moves a voltage further may have left its curve
-LARGEST_VA_CHANGE = 0.6
+CONTRACTION = 0.25  # of Newton's corrections; slower means that a singular point is near
+SWITCHING_ROUNDS = 8  # more is a cycle
+LARGEST_VM_CHANGE = 0.03
+LARGEST_VA_CHANGE = 0.15
 RESOLUTION = 1e-5  # the last step, relative to the way gone: a hundredth of what is compared
 SMALLEST_STEP = 1e-6  # the same, where the way gone is nearly nothing
 
@@ -22,7 +26,8 @@ class Problem:
     Attributes:
         series_admittance: the bus admittance matrix without any shunt, for a start.
         injection: scheduled P + jQ, without the Q of units that regulate.
-        regulated: has a set point `vg` and reactive limits; true of the reference bus too.
+        regulated: has a set point `vg` and reactive limits; true of the reference bus too,
+            whose voltage is therefore free while it sits at a limit.
     """
 
     admittance: np.ndarray
@@ -64,21 +69,22 @@ def newton(problem, start):
     at_limit = [start.state == AT_QMAX, start.state == AT_QMIN]
     limit = np.select(at_limit, [problem.qmax, problem.qmin])
     x = np.r_[np.angle(start.v), np.where(holds_voltage, problem.vg, abs(start.v))]
-    errors = []
-    for _ in range(NEWTON_ITERATIONS):
+    allowed = np.inf
+    while x[size:].min() > 0:
         v = x[size:] * np.exp(1j * x[:size])
         excess = unscheduled(problem, v)
         mismatch = np.r_[excess.real, excess.imag - limit][unknown]
         matrix = jacobian(problem.admittance, v)[unknown][:, unknown]
-        errors.append(abs(mismatch).max(initial=0))
-        if errors[-1] < TOLERANCE:
+        if abs(mismatch).max(initial=0) < TOLERANCE:
             return v if np.linalg.slogdet(matrix).sign > 0 else None
-        diverging = len(errors) > 2 and errors[-1] > errors[-2]
-        if diverging:
+        try:
+            correction = np.linalg.solve(matrix, mismatch)
+        except np.linalg.LinAlgError:  # as on a lone bus at its limit
             return None
-        x[unknown] -= np.linalg.solve(matrix, mismatch)
-        if x[size:].min() <= 0:
+        if not abs(correction).max() < allowed:
             return None
+        allowed = CONTRACTION * abs(correction).max()
+        x[unknown] -= correction
     return None
 
 
@@ -95,23 +101,25 @@ def switched(problem, point):
     return state
 
 
-def solve(problem, start):
-    """A stable solution in which every bus is in its right state, or None."""
+def solve(problem, start, most_switches):
+    """A stable solution near `start` in which every bus is in its right state, or None."""
     point = start
     for _ in range(SWITCHING_ROUNDS):
         v = newton(problem, point)
-        if v is None:
+        if v is None or not is_near(v, start.v):
             return None
         state = switched(problem, Point(v, point.state))
         if (state == point.state).all():
             return Point(v, state)
+        if (state != start.state).sum() > most_switches:
+            return None
         point = Point(v, state)
     return None
 
 
-def is_near(point, other):
-    vm_change = abs(abs(point.v) - abs(other.v)).max()
-    va_change = abs(np.angle(point.v / other.v)).max()
+def is_near(v, other):
+    vm_change = abs(abs(v) - abs(other)).max()
+    va_change = abs(np.angle(v / other)).max()
     return vm_change < LARGEST_VM_CHANGE and va_change < LARGEST_VA_CHANGE
 
 
@@ -122,12 +130,13 @@ def follow(problem_at, point, end):
     just_failed = False
     while reached < end:
         trial = min(reached + step, end)
-        found = solve(problem_at(trial), point)
-        if found is None or not is_near(found, point):
+        is_smallest = trial - reached < max(RESOLUTION * reached, SMALLEST_STEP)
+        found = solve(problem_at(trial), point, most_switches=np.inf if is_smallest else 1)
+        if found is None:
+            if is_smallest:
+                break
             step = (trial - reached) / 2
             just_failed = True
-            if step < max(RESOLUTION * reached, SMALLEST_STEP):
-                break
             continue
         reached = trial
         point = found
@@ -137,38 +146,43 @@ def follow(problem_at, point, end):
     return reached, point
 
 
+def unloaded_voltages(problem, held, v):
+    """`v` at the buses that are `held`, and at the others what it gives if they draw no current."""
+    rows = problem.series_admittance[~held]
+    v = v.astype(complex)
+    v[~held] = np.linalg.solve(rows[:, ~held], -rows[:, held] @ v[held])
+    return v
+
+
 def unloaded_start(problem):
-    """Voltages of 1 p.u. at the angles that phase shifts give them while no current is drawn."""
-    size = len(problem.vg)
-    others = np.arange(size) != problem.reference
-    rows = problem.series_admittance[others]
-    v = np.ones(size, complex)
-    v[others] = np.linalg.solve(rows[:, others], -rows[:, problem.reference])
-    return Point(v / abs(v), np.full(size, REGULATING))
+    """The set points, at the angles that phase shifts give them, with no load in between."""
+    is_reference = np.arange(len(problem.vg)) == problem.reference
+    shifted = unloaded_voltages(problem, is_reference, problem.vg)
+    v = unloaded_voltages(problem, problem.regulated, problem.vg * shifted / abs(shifted))
+    return Point(v, np.full(len(v), REGULATING))
 
 
 def base_case(problem):
     """The solution that is reached from no load, and then by drawing the limits in; or None."""
+    start = unloaded_start(problem)
+    surplus = unscheduled(problem, start.v)
     no_limit = np.full(len(problem.vg), np.inf)
-    unlimited = replace(problem, qmin=-no_limit, qmax=no_limit)
 
     def loaded(share):
-        return replace(unlimited, injection=share * problem.injection)
+        injection = problem.injection + (1 - share) * surplus
+        return replace(problem, injection=injection, qmin=-no_limit, qmax=no_limit)
 
-    point = solve(loaded(0), unloaded_start(problem))
-    assert point is not None, "the oracle cannot solve this grid even without load"
-    reached, point = follow(loaded, point, end=1)
+    assert newton(loaded(0), start) is not None, "the oracle's start is not stable"
+    reached, point = follow(loaded, start, end=1)
     if reached < 1:
         return None
 
     q = unscheduled(problem, point.v).imag
-    over = np.maximum(q - problem.qmax, 0)
-    under = np.maximum(problem.qmin - q, 0)
+    widest = np.r_[q - problem.qmax, problem.qmin - q, 0].max()
 
     def limited(share):
-        qmax = problem.qmax + (1 - share) * over
-        qmin = problem.qmin - (1 - share) * under
-        return replace(problem, qmin=qmin, qmax=qmax)
+        widening = (1 - share) * widest
+        return replace(problem, qmin=problem.qmin - widening, qmax=problem.qmax + widening)
 
     reached, point = follow(limited, point, end=1)
     return point if reached == 1 else None

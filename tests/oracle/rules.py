@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from oracle.indices import c_index_min, sigma_min
 from oracle.power_flow import base_case, follow, unscheduled
 from oracle.tables import islands, problem_of, read
 
@@ -36,7 +37,8 @@ class Margin:
     Attributes:
         status: collapse, source_exhausted, sink_lost, endless, no_solution or refused.
         sink_mw: the scenario's own gross load in the sink, each bus's times its rate.
-        vm_min: before any growth.
+        vm_min, c_index_min, sigma_min: before any growth.
+        lost_load_mw: the intact grid's gross load less the scenario's.
     """
 
     status: str
@@ -44,10 +46,14 @@ class Margin:
     loading_margin: float = np.nan
     sink_mw: float = np.nan
     vm_min: float = np.nan
+    c_index_min: float = np.nan
+    sigma_min: float = np.nan
+    lost_load_mw: float = np.nan
     reason: str = ""
 
     def __str__(self):
         figures = f"{self.margin_mw:.3f} MW, loading {self.loading_margin:.5f}"
+        figures += f", lowest voltage {self.vm_min:.5f}"
         return f"{self.status}, {self.reason or figures}"
 
 
@@ -112,10 +118,12 @@ def intact_grid(case, q_limits):
 
 
 def surviving_part(intact, outage):
-    """The supplied island with the most gross load, or None."""
+    """Of the islands in which a unit holds a voltage, the one with the most gross load; or None."""
+    rows = list(outage.generators)
     grid = replace(
         intact,
-        units=intact.units.drop(list(outage.generators)),
+        units=intact.units.drop(rows, errors="ignore"),
+        dispatchable_loads=intact.dispatchable_loads.drop(rows, errors="ignore"),
         branches=intact.branches.drop(list(outage.branches)),
     )
     grid = grid.within(grid.buses.index.drop(list(outage.buses)))
@@ -127,7 +135,7 @@ def surviving_part(intact, outage):
 def surplus(grid):
     """Scheduled generation less load."""
     buses = grid.buses
-    return grid.units.pg.sum() + (buses.embedded + buses.dc - buses.load).sum().real
+    return grid.units.pg.sum() + (buses.embedded + buses.dc - grid.load).sum().real
 
 
 def after_outage(intact, outage, study):
@@ -138,7 +146,7 @@ def after_outage(intact, outage, study):
     units = grid.units
     for bus, mva in outage.load_changes:
         if bus in grid.buses.index:
-            grid.buses.loc[bus, "load"] += mva
+            grid.buses.loc[bus, "fixed_load"] += mva
     for unit, factor, mw in outage.output_changes:
         if unit in units.index:
             units.loc[unit, "pg"] = factor * units.pg[unit] + mw
@@ -160,8 +168,8 @@ class Growth:
         self.study = study
         self.sink = rates(grid.buses, study.grow_buses, study.grow_areas)
         source = rates(grid.buses, study.source_buses, study.source_areas)
-        self.source = source[grid.buses.index.get_indexer(grid.units.bus)]
-        self.load = grid.buses.load.to_numpy()
+        self.source = source[grid.unit_positions]
+        self.load = grid.load.to_numpy()
         self.net_load = self.load - grid.buses.embedded.to_numpy()
         self.p = grid.units.pg.to_numpy()
         self.pmax = grid.units.pmax.to_numpy()
@@ -219,10 +227,14 @@ def margin_of(grid, study):
     point = base_case(problem)
     if point is None:
         return Margin("no_solution")
-    vm_min = abs(point.v).min()
+    before_growth = {
+        "vm_min": abs(point.v).min(),
+        "c_index_min": c_index_min(problem, point.v),
+        "sigma_min": sigma_min(problem, point.v),
+    }
     growth = Growth(grid, study)
     if growth.sink_mw <= 0:
-        return Margin("sink_lost", margin_mw=0.0, loading_margin=1.0, vm_min=vm_min)
+        return Margin("sink_lost", margin_mw=0.0, loading_margin=1.0, **before_growth)
 
     def grown(added):
         change = growth.injection(added * grid.base_mva) / grid.base_mva
@@ -231,11 +243,18 @@ def margin_of(grid, study):
     end = min(growth.exhausted_at / grid.base_mva, ENDLESS)
     reached, _ = follow(grown, point, end)
     if reached == ENDLESS:
-        return Margin("endless", margin_mw=np.inf, loading_margin=np.inf, vm_min=vm_min)
+        return Margin("endless", margin_mw=np.inf, loading_margin=np.inf, **before_growth)
     status = "source_exhausted" if reached == end else "collapse"
     margin_mw = reached * grid.base_mva
     loading = 1 + margin_mw / growth.sink_mw
-    return Margin(status, margin_mw, loading, sink_mw=growth.sink_mw, vm_min=vm_min)
+    return Margin(status, margin_mw, loading, sink_mw=growth.sink_mw, **before_growth)
+
+
+def outage_margin(intact, outage, study):
+    grid = after_outage(intact, outage, study)
+    if grid is None:
+        return Margin("no_solution", lost_load_mw=intact.gross_load)
+    return replace(margin_of(grid, study), lost_load_mw=intact.gross_load - grid.gross_load)
 
 
 def margins(case, study, outages=()):
@@ -245,5 +264,4 @@ def margins(case, study, outages=()):
         return [Margin("no_solution")]
     if Growth(intact, study).exhausted_at == 0 and not study.p_limits:
         return [Margin("refused", reason="the source has no output and no capacity")]
-    grids = [intact, *(after_outage(intact, outage, study) for outage in outages)]
-    return [Margin("no_solution") if grid is None else margin_of(grid, study) for grid in grids]
+    return [margin_of(intact, study), *(outage_margin(intact, o, study) for o in outages)]

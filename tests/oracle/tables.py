@@ -1,6 +1,7 @@
 """From a case's tables to a power flow problem."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from oracle.power_flow import Problem
 
 PQ, REFERENCE, ISOLATED = 1, 3, 4
-NEVER_REGULATE = ["sgen", "storage", "load"]  # elements of a pandapower net
+NEVER_REGULATE = ["sgen", "storage"]  # elements of a pandapower net
 END_SHUNTS = ["gs_from", "bs_from", "gs_to", "bs_to"]
 
 
@@ -16,34 +17,52 @@ END_SHUNTS = ["gs_from", "bs_from", "gs_to", "bs_to"]
 class Grid:
     """Copies of the rows that are in service, in MW and MVAr.
 
-    Buses gain `load` (gross), `embedded` and `dc` (injected by DC lines), each as P + jQ. Units
-    gain `regulates`.
+    Attributes:
+        buses: gain `fixed_load` (gross), `embedded` and `dc` (injected by DC lines), as P + jQ.
+        units: the generators but for the dispatchable loads. They gain `regulates`.
+        dispatchable_loads: the other generators.
     """
 
     base_mva: float
     buses: pd.DataFrame
     units: pd.DataFrame
+    dispatchable_loads: pd.DataFrame
     branches: pd.DataFrame
 
     def within(self, buses):
         """What lies on these buses."""
         ends = self.branches[["from_bus", "to_bus"]]
+        loads = self.dispatchable_loads
         return replace(
             self,
             buses=self.buses[self.buses.index.isin(buses)].copy(),
             units=self.units[self.units.bus.isin(buses)].copy(),
+            dispatchable_loads=loads[loads.bus.isin(buses)],
             branches=self.branches[ends.isin(list(buses)).all(axis=1)],
         )
+
+    @cached_property
+    def unit_positions(self):
+        """Each unit's place among the buses."""
+        return self.buses.index.get_indexer(self.units.bus)
 
     def at_buses(self, values):
         """Values by unit, summed by bus."""
         totals = np.zeros(len(self.buses))
-        np.add.at(totals, self.buses.index.get_indexer(self.units.bus), np.asarray(values))
+        np.add.at(totals, self.unit_positions, np.asarray(values))
         return totals
 
     @property
+    def load(self):
+        """Each bus's gross load, fixed and dispatchable, as P + jQ."""
+        load = self.buses.fixed_load.copy()
+        for row in self.dispatchable_loads.itertuples():
+            load[row.bus] -= row.pg + 1j * row.qg
+        return load
+
+    @property
     def gross_load(self):
-        return self.buses.load.to_numpy().real.sum()
+        return self.load.to_numpy().real.sum()
 
     @property
     def reference_unit(self):
@@ -59,23 +78,22 @@ def read(case):
     """The part of a case that is in service."""
     buses = case.buses.copy()
     buses["embedded"] = buses.get("pd_embedded", 0.0) + 1j * buses.get("qd_embedded", 0.0)
-    buses["load"] = buses.pd + 1j * buses.qd + buses.embedded
+    buses["fixed_load"] = buses.pd + 1j * buses.qd + buses.embedded
     buses["dc"] = 0j
     for end in case.dc_lines.itertuples():
         buses.loc[int(end.bus), "dc"] += end.p + 1j * end.q
 
-    units = case.generators[case.generators.status > 0].copy()
-    assert not ((units.pmin < 0) & (units.pmax == 0)).any(), "the oracle has no dispatchable loads"
-    units["regulates"] = units.bus.map(buses.type) != PQ
-    if "element" in units:
-        units["regulates"] &= ~units.element.isin(NEVER_REGULATE)
-    if "fixed_q" in units:
-        units["regulates"] &= ~units.fixed_q.isin([True])
+    running = case.generators[case.generators.status > 0]
+    optional = running.reindex(columns=["element", "fixed_q"])
+    is_load = ((running.pmin < 0) & (running.pmax == 0)) | optional.element.isin(["load"])
+    has_fixed_q = optional.element.isin(NEVER_REGULATE) | optional.fixed_q.isin([True])
+    regulates = (running.bus.map(buses.type) != PQ) & ~has_fixed_q
+    units = running.assign(regulates=regulates)[~is_load]
 
     branches = case.branches[case.branches.status > 0].copy()
     branches[END_SHUNTS] = branches.reindex(columns=END_SHUNTS).astype(float).fillna(0)
 
-    grid = Grid(case.base_mva, buses, units, branches)
+    grid = Grid(case.base_mva, buses, units, running[is_load], branches)
     return grid.within(buses.index[buses.type != ISOLATED])
 
 
@@ -116,13 +134,12 @@ def problem_of(grid, q_limits):
     buses = grid.buses
     units = grid.units
     generation = grid.at_buses(units.pg) + 1j * grid.at_buses(units.qg.mask(units.regulates, 0))
-    injection = generation + (buses.embedded + buses.dc - buses.load).to_numpy()
+    injection = generation + (buses.embedded + buses.dc - grid.load).to_numpy()
     vg = units[units.regulates].groupby("bus").vg.first().reindex(buses.index)
     reference = buses.index.get_loc(units.bus[grid.reference_unit])
     qmin = grid.at_buses(units.qmin.where(units.regulates, 0))
     qmax = grid.at_buses(units.qmax.where(units.regulates, 0))
-    limited = vg.notna().to_numpy() & q_limits
-    limited[reference] = False
+    limited = (vg.notna() & (buses.type != REFERENCE)).to_numpy() & q_limits
     return Problem(
         admittance=admittance(grid, with_shunts=True),
         series_admittance=admittance(grid, with_shunts=False),

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from grids import each_row, reference
 
+from oracle.cases import named_case
 from oracle.checks import assessed, same_mw
-from oracle.draws import named_case
 from oracle.rules import Study, margins
 from vscopf_helpers.grid.outage import Outage
 
@@ -47,7 +47,7 @@ def test_the_oracle_stops_at_a_limit_induced_collapse():
     assert found.loading_margin == pytest.approx(known, rel=1e-4)
 
 
-@pytest.mark.parametrize("module", ["power_flow", "tables", "rules"])
+@pytest.mark.parametrize("module", ["power_flow", "indices", "tables", "rules"])
 def test_the_oracle_imports_nothing_of_the_package(module):
     source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
     imported = set()
@@ -56,5 +56,5 @@ def test_the_oracle_imports_nothing_of_the_package(module):
             imported |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
             imported.add(node.module)
-    libraries = {"collections.abc", "dataclasses", "typing", "numpy", "pandas"}
-    assert imported <= libraries | {"oracle.power_flow", "oracle.tables"}
+    libraries = {"collections.abc", "dataclasses", "functools", "typing", "numpy", "pandas"}
+    assert imported <= libraries | {"oracle.power_flow", "oracle.indices", "oracle.tables"}
