@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from grids import each_row, reference
+from grids import DATA, TWO_PEAKS_SOURCE, each_row, reference, two_peaks
+from sources import dispatchable_at_generator, feeder
 
+import vscopf_helpers as vh
 from oracle.cases import named_case
 from oracle.checks import assessed, same_mw
 from oracle.rules import Study, margins
@@ -45,6 +47,59 @@ def test_the_oracle_stops_at_a_limit_induced_collapse():
     known = reference("q_limits").set_index("case").loading_margin["case9"]
     (found,) = margins(named_case("case9"), Study(q_limits=True))
     assert found.loading_margin == pytest.approx(known, rel=1e-4)
+
+
+def after(case, study, **elements):
+    return margins(case, study, [Outage("outage", **elements)])[-1]
+
+
+def stored_case(name):
+    return vh.load_case(DATA / "sources" / name)
+
+
+# The values below are from repeated power flows by a separate program, and from `runpp`.
+
+
+@pytest.mark.parametrize(("name", "known"), [("case14", 1.3787), ("case_ieee30", 1.2295)])
+def test_a_stand_in_reference_keeps_its_reactive_limits(name, known):
+    study = Study(q_limits=True, share_lost=True)
+    found = after(named_case(name), study, generators=(1,))
+    assert found.loading_margin == pytest.approx(known, rel=1e-4)
+
+
+def test_a_converter_alone_supplies_nothing():
+    found = after(stored_case("feeder.m"), Study(), generators=(1,))
+    assert found.status == "no_solution"
+    assert found.lost_load_mw == pytest.approx(6)
+
+
+def test_the_part_with_only_a_converter_is_lost_although_it_has_more_load():
+    found = after(stored_case("feeder.m"), Study(), branches=(1,))
+    assert found.lost_load_mw == pytest.approx(4)
+    assert found.loading_margin == pytest.approx(23.082, rel=1e-4)
+
+
+@pytest.mark.parametrize("controllable", [False, True])
+def test_the_bus_of_a_converter_is_a_load_bus(controllable):
+    (found,) = margins(vh.load_case(feeder(controllable)), Study())
+    assert found.c_index_min == pytest.approx(0.8808, rel=1e-4)
+    assert found.sigma_min == pytest.approx(45.864, rel=1e-4)
+
+
+def test_a_dispatchable_load_holds_no_voltage():
+    found = after(dispatchable_at_generator(), Study(), generators=(2,))
+    assert found.margin_mw == pytest.approx(595.8, rel=1e-4)
+
+
+def test_the_oracle_stops_at_a_first_peak_that_a_limit_makes():
+    found = after(stored_case("second_peak.m"), Study(q_limits=True), branches=(6,))
+    assert found.loading_margin == pytest.approx(13.851, rel=1e-4)
+
+
+@pytest.mark.parametrize("start_mw", [0, 300, 650, 695])
+def test_the_oracle_stops_at_a_smooth_first_peak(start_mw):
+    (found,) = margins(two_peaks(start_mw), Study(**TWO_PEAKS_SOURCE))
+    assert start_mw + found.margin_mw == pytest.approx(699.5, abs=0.1)
 
 
 @pytest.mark.parametrize("module", ["power_flow", "indices", "tables", "rules"])
