@@ -34,16 +34,16 @@ EXTRA_UNITS = CONVERTERS | DISPATCHABLE_LOADS
 def with_static_generators():
     """case30, with fixed generation beside some loads and on a bus that has none."""
     net = pandapower.networks.case30()
-    for bus, mw in {6: 10, 11: 15, 20: 6, 27: 8, 29: 4}.items():
-        pp.create_sgen(net, bus, p_mw=mw, q_mvar=mw / 10)
+    for at, mw in {6: 10, 11: 15, 20: 6, 27: 8, 29: 4}.items():
+        pp.create_sgen(net, at, p_mw=mw, q_mvar=mw / 10)
     return net
 
 
 def exporting():
     """case9, with so much fixed generation that the external grid takes power."""
     net = pandapower.networks.case9()
-    for bus, mw in {4: 120, 6: 130, 8: 90}.items():
-        pp.create_sgen(net, bus, p_mw=mw)
+    for at, mw in {4: 120, 6: 130, 8: 90}.items():
+        pp.create_sgen(net, at, p_mw=mw)
     net.ext_grid["min_p_mw"] = -400.0
     return net
 
