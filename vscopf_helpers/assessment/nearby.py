@@ -93,7 +93,7 @@ class Nearby:
     @cached_property
     def _given(self) -> PowerFlow:
         net = self.net
-        equations = FlowEquations(net.Y, net.pv, net.pq)
+        equations = FlowEquations.of(net)
         return PowerFlow(net, net.voltage, net.scheduled(net.generation), equations)
 
 

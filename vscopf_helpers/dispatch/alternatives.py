@@ -32,14 +32,16 @@ def maximise_c_index_sum(case: CaseSource) -> Result:
     """
 
     def improve(model: PyomoModel, _: Solution) -> Solution:
-        net = model.problem.net
-        index = model.problem.index
+        problem = model.problem
+        net = problem.net
+        index = problem.index
         column_sums = np.sum([index.rows(block).sum(axis=0) for block in index.blocks()], axis=0)
         vm = [model.m.vm[bus] for bus in net.buses.index[net.load_buses]]
-        # The model minimises, so this is the sum's negative.
-        model.m.objective.expr = sum(
-            column_sum / v - v for column_sum, v in zip(column_sums.tolist(), vm, strict=True)
-        )
+        drops = [
+            column_sum * model.column_variable(j) if problem.flexible[j] else column_sum / vm[j]
+            for j, column_sum in enumerate(column_sums.tolist())
+        ]
+        model.m.objective.expr = sum(drops) - sum(vm)  # the model minimises
         model.start_from(model.problem.start)
         return model.solve()
 

@@ -12,6 +12,7 @@ from .. import progress
 from ..opf.ac.model import SETTLED
 from ..opf.problem import Problem, Solution
 from ..opf.thresholds import ROUGH, estimate_largest, per_load_bus, raise_thresholds, round_down
+from ..opf.verification import TOLERANCE
 from ..statuses import SolveStatus
 from .attempt import opf_at_levels, plain_opf
 from .result import Result, Threshold
@@ -89,7 +90,8 @@ def _at_exact_largest(problem: Problem, started: float, near: Solution | None) -
     highest = raise_thresholds(problem.ac, near=near)
     if highest.status != "optimal":
         return Result.of(problem, highest, started)
-    threshold = round_down(highest.surplus)
+    # Where all load can be shed, the largest is a voltage limit: a round number that leaves no room.
+    threshold = round_down(highest.surplus - TOLERANCE)
     solution = _solve_from(problem, per_load_bus(problem.net, threshold), highest)
     # That the search only settled matters little to two decimals.
     warnings = [] if highest.note in ("", SETTLED) else [highest.note]

@@ -36,6 +36,7 @@ def nodal_prices(problem: Problem, solution: Solution, binding: pd.Series) -> np
     # d|S|/dP + j d|S|/dQ = S / |S|. From no load, |S| rises one for one with either.
     S = -net.scheduled(solution.generation)[loads]
     slope = np.divide(S, abs(S), out=np.full(len(S), 1 + 1j), where=S != 0)
+    slope[problem.flexible] = 0  # the models take these from the flows, so the multiplier has it
 
     prices = solution.prices.copy()
     prices[loads] += slope * per_current / solution.vm[loads]

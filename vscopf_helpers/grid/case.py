@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ import pandas as pd
 
 from ..display import html
 from ..errors import InputError
-from .gencost import check_width, from_prices, is_price_list
+from .gencost import check_width, from_prices, is_price_list, with_price
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 EMBEDDED = ["pd_embedded", "qd_embedded"]  # fixed generation that `pd` and `qd` are net of
@@ -206,6 +207,66 @@ class Case:
         case.generators.loc[dispatchable_loads(case.generators), "qg"] *= loading
         return case
 
+    def with_unit(
+        self,
+        bus: int,
+        *,
+        pmin: float = 0.0,
+        pmax: float = 0.0,
+        qmin: float = 0.0,
+        qmax: float = 0.0,
+        price: float = 0.0,
+    ) -> Case:
+        """A copy with one more unit, in the last row, that holds no voltage.
+
+        That can be a solar plant, a battery or a reactive source. An OPF chooses its P and Q
+        within the limits. Until then it is as near to idle as they allow.
+
+        Args:
+            bus: where it stands.
+            pmin, pmax, qmin, qmax: in MW and MVAr. Below zero it consumes.
+            price: of its P, in $/MWh.
+
+        Example:
+            >>> import vscopf_helpers as vh
+            >>> solar = vh.load_case("case9").with_unit(5, pmax=40)
+            >>> round(vh.solve(solar, threshold=0.9).generators.p_mw[4])
+            40
+        """
+        _check_range("p", pmin, pmax)
+        _check_range("q", qmin, qmax)
+        unit = {
+            "bus": self._bus_in_service(bus),
+            "pg": np.clip(0.0, pmin, pmax),
+            "qg": np.clip(0.0, qmin, qmax),
+            "pmin": pmin,
+            "pmax": pmax,
+            "qmin": qmin,
+            "qmax": qmax,
+            "vg": 1.0,
+            "mbase": self.base_mva,
+            "status": 1,
+            "fixed_q": True,
+        }
+        units = self.generators.assign(fixed_q=has_fixed_q(self.generators))
+        zeros = dict.fromkeys(units.select_dtypes("number"), 0)
+        if "plant_bus" in units:
+            unit["plant_bus"] = unit["bus"]
+        row = pd.DataFrame([zeros | unit], index=[max(units.index, default=0) + 1])
+
+        case = self.copy()
+        case.generators = pd.concat([units, row]).rename_axis(units.index.name)
+        case.costs = with_price(self.cost_table(), len(units), price)
+        return case
+
+    def _bus_in_service(self, bus: int) -> int:
+        """The case's number for a bus that the user names."""
+        live = self.buses.index[self.buses.type != ISOLATED]
+        numbers = live.to_series() if self.own_buses is None else self.own_buses
+        if not isinstance(bus, Real) or numbers.get(bus) not in live:
+            raise InputError(f"{self.label} has no bus {bus!r} in service")
+        return int(numbers[bus])
+
     def checksum(self) -> str:
         """SHA-256 of every number that a computation can read."""
         tables = self.buses.reset_index(), self.generators, self.branches
@@ -213,6 +274,8 @@ class Case:
         parts += [table.select_dtypes("number") for table in tables]
         if len(self.dc_lines):
             parts.append(self.dc_lines)
+        if has_fixed_q(self.generators).any():
+            parts.append(has_fixed_q(self.generators))
         digest = hashlib.sha256()
         for values in parts:
             digest.update(str(np.shape(values)).encode())
@@ -222,6 +285,12 @@ class Case:
 
 # What can stand for a case: a name or a file, a pandapower net or a PYPOWER dict, or the case.
 CaseSource = Case | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def _check_range(quantity: str, low: float, high: float) -> None:
+    are_numbers = isinstance(low, Real) and isinstance(high, Real)
+    if not (are_numbers and np.isfinite(np.clip(0.0, low, high)) and low <= high):
+        raise InputError(f"{quantity}min {low!r} and {quantity}max {high!r} allow no output")
 
 
 def _is_reordering(old: object, new: object) -> bool:
@@ -251,7 +320,7 @@ def end_shunts(branches: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 
 def has_fixed_q(generators: pd.DataFrame) -> np.ndarray:
-    """The units that give their `qg` and never regulate, although their bus is a PV bus."""
+    """The units that give their `qg` and never regulate, whatever their bus's type."""
     if "fixed_q" not in generators:
         return np.zeros(len(generators), bool)
     return generators.fixed_q.isin([True]).to_numpy()

@@ -1,5 +1,7 @@
 """MATPOWER's `gencost` matrix, from what a user assigns as a case's costs."""
 
+from numbers import Real
+
 import numpy as np
 import pandas as pd
 
@@ -49,3 +51,18 @@ def from_prices(prices: object, units: pd.Index) -> np.ndarray:
         raise InputError(f"the price of generator {listing(unusable)} is NaN or infinite")
     # Two coefficients follow the header: the price, and no constant.
     return np.array([[POLYNOMIAL, 0, 0, 2, price, 0] for price in values], float)
+
+
+def with_price(table: np.ndarray | None, unit_count: int, price: float) -> np.ndarray | None:
+    """The `gencost` of so many units, with one more that has this price for P, and none for Q."""
+    if not (isinstance(price, Real) and np.isfinite(price)):
+        raise InputError(f"a price is a number in $/MWh, not {price!r:.40}")
+    if table is None:
+        if price:
+            raise InputError("a unit's price needs a case with costs: set `case.costs` first")
+        return None
+    for_p, for_q = from_prices([price, 0], pd.RangeIndex(2))
+    rows = [*table[:unit_count], for_p]
+    if len(table) > unit_count:
+        rows += [*table[unit_count:], for_q]
+    return pd.DataFrame(rows).fillna(0).to_numpy(float)  # pads the shorter rows

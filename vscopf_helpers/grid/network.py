@@ -9,7 +9,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from ..errors import InputError, listing
-from .case import EMBEDDED, PQ, PV, REFERENCE, Case, end_shunts, has_fixed_q, of_kind
+from .case import EMBEDDED, PQ, PV, REFERENCE, Case, end_shunts, of_kind
 from .topology import Topology, as_complex
 from .validation import validate
 
@@ -20,12 +20,20 @@ FULL_TURN = 360  # degrees; as a limit on an angle difference, it means none
 class Network(Topology):
     """A grid in per unit and radians. `Topology` says how its buses and elements are numbered.
 
+    What counts as a source is decided here, for every routine:
+
+    1. A unit holds a voltage if the power flow lets it regulate: `regulating`.
+    2. The `load_buses` are the PQ buses. Any unit there is a part of its bus's S_j.
+    3. An island is supplied only if one of its units holds a voltage. `Topology` keeps no other.
+    4. A bus that stands in for a lost reference keeps its reactive limits: `q_limited`.
+    5. In an OPF, an island of a pandapower net has one fixed angle: `fixed_angles`.
+
     Attributes:
         load, generation: complex powers, by bus and by generator.
         held: what DC lines inject at each bus.
         reference, pv, pq: the buses with each role in a power flow.
-        load_buses: the paper's N_L, the buses with no generator.
-        regulating: which generators hold their bus's voltage.
+        load_buses: the paper's N_L.
+        q_limited: the buses that hold their voltage only within their units' reactive limits.
         shunt: each bus's admittance to ground, with the branches' `shunt_from` and `shunt_to`.
         Y: the admittance matrix, I = Y V. It stores its whole diagonal.
     """
@@ -135,6 +143,21 @@ class Network(Topology):
             np.where(unset | (high >= FULL_TURN), np.inf, np.radians(high)),
         )
 
+    @cached_property
+    def fixed_angles(self) -> np.ndarray:
+        """The reference buses whose angle an OPF holds: as in MATPOWER all, or as in `runopp` one.
+
+        An external grid's angle is a set point, so another kind of slack is preferred as that one.
+        """
+        if self.case.source_net is None:
+            return self.reference
+        has_ext_grid = np.isin(
+            self.reference, self.generator_bus[of_kind(self.generators, "ext_grid")]
+        )
+        candidates = self.reference[np.argsort(has_ext_grid, kind="stable")]
+        _, first_in_island = np.unique(self.island[candidates], return_index=True)
+        return candidates[first_in_island]
+
     def with_output(self, P: np.ndarray) -> "Network":
         """The same grid, with this per-unit P as the real part of `generation`."""
         other = copy(self)
@@ -169,38 +192,20 @@ class Network(Topology):
         return self.incidence(at[live]) @ mva[live] / self.base
 
     def _assign_roles(self) -> None:
-        """Set each bus's role in the power flow, the `load_buses`, and who is `regulating`.
-
-        A bus keeps the file's type only if it has a unit that can regulate; otherwise it is PQ.
-        """
-        units = self.generators
-        has_own_q = of_kind(units, "sgen", "load", "storage") | has_fixed_q(units)
-        can_regulate = np.isin(np.arange(self.size), self.generator_bus[~has_own_q])
-        role = np.where(can_regulate, self.buses.type, PQ)
-        sources = np.unique(self.generator_bus[~self.is_load])
-        self._add_missing_references(role, sources)
+        """A bus keeps the file's type only if one of its units regulates; otherwise it is PQ."""
+        is_regulated = np.isin(np.arange(self.size), self.generator_bus[self.regulating])
+        role = np.where(is_regulated, self.buses.type, PQ)
+        self.q_limited = np.flatnonzero(role == PV)
+        self._add_missing_references(role)
         self.reference = np.flatnonzero(role == REFERENCE)
         self.pv = np.flatnonzero(role == PV)
         self.pq = np.flatnonzero(role == PQ)
-        self.load_buses = np.setdiff1d(self.pq, sources)
+        self.load_buses = self.pq
 
-        self.regulating = ~has_own_q & (self.generator_bus_type != PQ)
-        # But where a PQ bus has become the reference, its units must regulate.
-        promoted = np.setdiff1d(np.r_[self.reference, self.pv], self.generator_bus[self.regulating])
-        self.regulating |= np.isin(self.generator_bus, promoted) & ~self.is_load
-
-        unregulated = np.intersect1d(self.pq, sources)
-        if unregulated.size:
-            self.warnings.append(
-                f"PQ bus {listing(self.buses.index[unregulated])} has a generator: "
-                "power flow fixes its Q, but the C-index counts the bus as a voltage source"
-            )
-
-    def _add_missing_references(self, role: np.ndarray, sources: np.ndarray) -> None:
+    def _add_missing_references(self, role: np.ndarray) -> None:
         """In an island without one, the first PV bus takes that `role`, as in MATPOWER."""
         for island in np.setdiff1d(self.island, self.island[role == REFERENCE]):
-            candidates = sources[self.island[sources] == island]
-            chosen = candidates[np.argmax(role[candidates] == PV)]
+            chosen = np.argmax((self.island == island) & (role == PV))
             role[chosen] = REFERENCE
             self.warnings.append(
                 f"bus {self.buses.index[chosen]} serves as reference bus: its island has no "

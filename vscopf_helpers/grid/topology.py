@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError, listing
-from .case import ISOLATED, Case, dispatchable_loads
+from .case import ISOLATED, PQ, Case, dispatchable_loads, has_fixed_q, of_kind
 
 # An impedance is negligible if the largest power at any bus drops less voltage than this over it.
 NEGLIGIBLE_DROP = 1e-6
 JOINED_COLUMNS = {"pd": "sum", "qd": "sum", "gs": "sum", "bs": "sum", "vmin": "max", "vmax": "min"}
+HOLDS_A_VOLTAGE = "holds a voltage (on a bus of type 2 or 3)"
 
 
 class Topology:
@@ -28,6 +29,7 @@ class Topology:
         member_ends: each branch's two ends as positions in `members`.
         island: for each bus, the number of its connected part.
         is_load: which generators are dispatchable loads.
+        regulating: which generators hold their bus's voltage. Only these supply an island.
     """
 
     def __init__(self, case: Case) -> None:
@@ -95,6 +97,7 @@ class Topology:
         self.generators = units[is_running]
         self.generator_member = at[is_running]
         self.is_load = dispatchable_loads(self.generators)
+        self.regulating = self._holds_voltage()
 
         branches = self.case.branches
         from_member = numbers.get_indexer(branches.from_bus)
@@ -110,6 +113,12 @@ class Topology:
         self.from_bus, self.to_bus = (self._bus_of_member[end] for end in self.member_ends)
         self.island = islands(self.size, self.from_bus, self.to_bus)
 
+    def _holds_voltage(self) -> np.ndarray:
+        """Which units the power flow lets regulate. Their reactive limits do not matter."""
+        units = self.generators
+        has_own_q = self.is_load | of_kind(units, "sgen", "storage") | has_fixed_q(units)
+        return ~has_own_q & (self.generator_bus_type != PQ)
+
     def _find_jumpers(self) -> None:
         """A branch with a tap or a phase shift is none, however small its impedance."""
         branches = self.branches
@@ -124,7 +133,7 @@ class Topology:
         """Merge each group that jumpers join.
 
         It keeps the number and the type of its leader: the first member that is a reference bus
-        with a generator, or else a PV bus with one.
+        with a regulating unit, or else a PV bus with one.
         """
         members = self.members
         self.buses = members
@@ -133,7 +142,8 @@ class Topology:
             return
         from_member, to_member = self.member_ends
         group = islands(len(members), from_member[self.jumpers], to_member[self.jumpers])
-        rank = np.where(members.index.isin(self.generators.bus), members.type, 0)
+        is_regulated = members.index.isin(self.generators.bus[self.regulating])
+        rank = np.where(is_regulated, members.type, 0)
         leaders = np.sort(pd.Series(rank).groupby(group).idxmax())
         bus_of_group = np.argsort(group[leaders])
         self._bus_of_member = bus_of_group[group]
@@ -142,22 +152,26 @@ class Topology:
         self.buses[list(JOINED_COLUMNS)] = joined.to_numpy()
 
     def _drop_dead_islands(self) -> None:
-        """Leave out the islands that have no generator. It is an error if one has load."""
-        supplied_islands = self.generator_island[~self.is_load]
-        if not supplied_islands.size:
-            raise InputError("no generator is in service")
+        """Leave out the islands in which no unit holds a voltage. It is an error if one has load."""
+        if not self.regulating.any():
+            raise InputError(f"no generator is in service that {HOLDS_A_VOLTAGE}")
+        supplied_islands = self.generator_island[self.regulating]
         is_supplied = np.isin(self.island[self._bus_of_member], supplied_islands)
         if is_supplied.all():
             return
         dead = self.members[~is_supplied]
-        has_dispatchable_load = dead.index.isin(self.generators.bus[self.generators.pg != 0])
-        loaded = dead[(dead.pd != 0) | (dead.qd != 0) | has_dispatchable_load]
+        has_consuming_unit = dead.index.isin(self.generators.bus[self.generators.pg < 0])
+        loaded = dead[(dead.pd != 0) | (dead.qd != 0) | has_consuming_unit]
         if len(loaded):
             raise InputError(
-                f"no generator can reach the load at bus {listing(loaded.index)}; "
-                "connect it, or give the bus type 4 (isolated) to leave it out"
+                f"no generator that {HOLDS_A_VOLTAGE} can reach the load at bus "
+                f"{listing(loaded.index)}; connect it, or give the bus type 4 (isolated) to leave "
+                "it out"
             )
-        self.warnings.append(f"left out bus {listing(dead.index)}: no load, no path to a generator")
+        self.warnings.append(
+            f"left out bus {listing(dead.index)}: no load, and no path to a generator that holds "
+            "a voltage"
+        )
         self._select(self.case.buses.index.isin(self.members.index.difference(dead.index)))
 
 

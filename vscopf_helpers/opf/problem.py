@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InputError
-from ..grid.case import ISOLATED, REFERENCE, Case, of_kind
+from ..grid.case import ISOLATED, Case, has_fixed_q, of_kind
 from ..grid.costs import Cost, read_costs
 from ..grid.network import Network
 from ..stability.c_index import CIndex
@@ -24,6 +24,7 @@ MAX_SDP_BUSES = 1500  # a larger SDP does not finish in minutes
 MAX_LOAD_BUSES = {"exact": np.inf, "dense": 3000, "sparse": 5000}
 USUAL_BASE_MVA = 100.0  # which solvers' tolerances suit
 LIGHT_DROP = 1e-3  # p.u. across a typical branch; a grid with less load than that is near idle
+LEAST_CURRENT = 1e-7  # as a share of the power scale
 PRICE_STEP = 1e-4  # p.u. of P, over which a marginal cost is measured
 IDLE_OUTPUT = 1e-6  # p.u.; it keeps the weights of an average from all being zero
 
@@ -97,15 +98,20 @@ class Problem:
         """The C-index, with A_ij = |Z_ij S_j|.
 
         Where the load is `flexible`, S_j is a variable. A then holds |Z_ij| alone, and the models
-        multiply it by |S_j|.
+        multiply it by the current  |I_j| = |S_j| / |V_j|.  For values, use `index_at`.
         """
         index = CIndex(self.net)
         return index.with_load(np.where(self.flexible, 1, index.load))
 
     @cached_property
     def flexible(self) -> np.ndarray:
-        """Which of the load buses have a dispatchable load."""
+        """Which of the load buses have a unit, whose output makes their S_j a variable."""
         return np.isin(self.net.load_buses, self.net.generator_bus)
+
+    @property
+    def least_current(self) -> float:
+        """What a variable |I_j| counts as at least. At 0, it would have no direction."""
+        return LEAST_CURRENT * self.power_scale
 
     def index_at(self, solution: "Start") -> CIndex:
         """The C-index at the loads that `solution` serves."""
@@ -180,14 +186,15 @@ class Problem:
         """Q / P of each dispatchable load, by its position among the units.
 
         As in MATPOWER, one limit on Q is 0, and the other is the load's Q at pmin. Any other
-        limits state no power factor, so Q is free within them.
+        limits state no power factor, so Q is free within them. So it is for a pandapower load, and
+        for a unit that is marked `fixed_q`.
         """
         units = self.net.generators
         ratios = {}
-        for g in np.flatnonzero(self.net.is_load & ~of_kind(units, "load")):
+        for g in np.flatnonzero(self.net.is_load & ~of_kind(units, "load") & ~has_fixed_q(units)):
             unit = units.iloc[g]
             q_at_pmin = unit.qmin + unit.qmax
-            if (unit.qmin == 0 or unit.qmax == 0) and not np.isinf(q_at_pmin):
+            if (unit.qmin == 0 or unit.qmax == 0) and np.isfinite(q_at_pmin + unit.pmin):
                 ratios[int(g)] = float(q_at_pmin / unit.pmin)
         return ratios
 
@@ -258,7 +265,6 @@ class Solution:
         voltages = np.c_[self.vm, np.degrees(self.va)]
         case.buses.loc[live, ["vm", "va"]] = voltages[net.position(live)]
         case.buses.loc[case.buses.index.difference(live), "type"] = ISOLATED
-        case.buses.loc[net.buses.index[net.reference], "type"] = REFERENCE
         power = self.generation * net.base
         set_points = np.c_[power.real, power.imag, self.set_points(net)]
         case.generators.loc[net.generators.index, ["pg", "qg", "vg"]] = set_points

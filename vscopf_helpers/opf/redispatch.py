@@ -91,7 +91,7 @@ class Redispatch:
         """The buses that may lie above their set point, at qmin; and below it, at qmax."""
         net = self.net
         may_leave = np.zeros(net.size, bool)
-        may_leave[net.pv] = self.q_limits
+        may_leave[net.q_limited] = self.q_limits
         qmin, qmax = net.limits("q")
         room_down = net.at_buses(np.where(net.regulating, generation.imag - qmin, 0))
         room_up = net.at_buses(np.where(net.regulating, qmax - generation.imag, 0))

@@ -51,7 +51,7 @@ def _first_rows(problem: Problem, threshold: np.ndarray, near: Solution | None) 
         # A solved file knows where the grid sags, which the smooth start does not.
         vm = np.minimum(problem.start.vm, abs(problem.net.voltage))
         count = FIRST_ROWS
-    rows, slack = problem.index_at(problem.start).weakest(vm, count, threshold)
+    rows, slack = problem.index_at(near or problem.start).weakest(vm, count, threshold)
     if problem.model != "ac":
         return rows  # without a warm start, a missing row costs a whole solve
     likely = rows[slack < FAR_FROM_BINDING]
@@ -82,7 +82,7 @@ def _add_sparse(model: Model, rows: np.ndarray, threshold: np.ndarray, gamma: fl
     vmax = problem.net.buses.vmax.to_numpy()[problem.net.load_buses].max()
     for block in problem.index.blocks(rows):
         A = problem.index.rows(block)
-        # The column of a dispatchable load is kept whole, since its |S_j| is not known yet.
+        # A flexible column is kept whole, since its |S_j| is not known yet.
         of_fixed_loads = np.where(problem.flexible, 0, A)
         kept = np.where(problem.flexible, A, sparsify(of_fixed_loads, gamma))
         left_out = (A - kept).sum(axis=1)

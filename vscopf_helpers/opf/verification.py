@@ -111,6 +111,9 @@ def _on_voltages(
     net = problem.net
     buses = net.buses
     yield _Check("the voltage limit at bus", buses.index, solution.vm, (buses.vmin, buses.vmax))
+    fixed = net.fixed_angles
+    turn = np.angle(solution.V[fixed] / net.voltage[fixed])
+    yield _Check("the angle of reference bus", buses.index[fixed], turn, unit="rad")
     if "apparent" in problem.line_limits:
         across = solution.va[net.from_bus] - solution.va[net.to_bus]
         yield _Check(

@@ -138,7 +138,7 @@ def continuation(
     curve = Curve(flow, growth, corrector, points, q_limits=q_limits, max_step=max_step)
     if q_limits:
         curve.events_of = Events(flow, ReactiveLimits.of(flow.net))
-        at_a_limit = np.setdiff1d(flow.net.pv, flow.equations.pv)
+        at_a_limit = np.setdiff1d(flow.net.q_limited, flow.equations.pv)
         curve.events = curve.events_of.states(corrector, z, at_a_limit)
 
     if growth.end <= loading:
@@ -156,7 +156,7 @@ def continuation(
 def _is_felt(curve: Curve) -> bool:
     """Whether the growth changes any equation, or uses up any limit."""
     slope = curve.corrector.stretch.slope
-    uses_reactive_room = curve.events_of is not None and slope.imag[curve.flow.net.pv].any()
+    uses_reactive_room = curve.q_limits and slope.imag[curve.flow.net.q_limited].any()
     uses_real_room = curve.corrector.stretch.end < np.inf
     return bool(curve.corrector.equations.pick(slope).any() or uses_reactive_room or uses_real_room)
 

@@ -1,11 +1,13 @@
 """The power flow equations of one choice of PV and PQ buses, laid out for repeated solving."""
 
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from ..grid.network import Network
 from .factors import PIVOTING, Factors
 from .jacobian import power_derivatives
 
@@ -20,10 +22,16 @@ class FlowEquations:
     unknowns in it, and equally those of the equations among every P followed by every Q. Its order
     keeps the Jacobian's factors sparse. That order, and where each derivative goes in the
     Jacobian, are found once, so that an iteration only has to fill in numbers.
+
+    A `reference` bus has a fixed angle and no equation for P. If it has reactive limits, it is
+    among `pv` or `pq` too, and switches between them like any other.
     """
 
-    def __init__(self, Y: sp.csr_array, pv: np.ndarray, pq: np.ndarray) -> None:
+    def __init__(
+        self, Y: sp.csr_array, pv: np.ndarray, pq: np.ndarray, reference: Sequence[int] = ()
+    ) -> None:
         self.Y = Y
+        self.reference = np.array(reference, int)
         self.tolerance = max(TOLERANCE, ROUNDING * abs(Y.data).max())
         # A bus's angle and magnitude stand side by side, at its rank in the elimination order.
         rank = _elimination_rank(Y)
@@ -31,6 +39,11 @@ class FlowEquations:
         self._order = np.argsort(place)
         self._layout = _layout(Y, place)
         self._choose(pv, pq)
+
+    @classmethod
+    def of(cls, net: Network) -> "FlowEquations":
+        """Those of a grid in which no bus is at a reactive limit."""
+        return cls(net.Y, net.q_limited, net.pq, net.reference.tolist())
 
     def switched(self, buses: np.ndarray) -> "FlowEquations":
         """The same equations with `buses` turned from PV to PQ, or back."""
@@ -74,6 +87,7 @@ class FlowEquations:
         bus_count = self.Y.shape[0]
         is_unknown = np.zeros(2 * bus_count, bool)
         is_unknown[np.concatenate([pv, pq, bus_count + pq])] = True
+        is_unknown[self.reference] = False
         is_free = is_unknown[self._order]
         self.free = self._order[is_free]
 

@@ -60,7 +60,7 @@ def power_flow(net: Network, q_limits: bool = False) -> PowerFlow:
 
     With `q_limits`, each PV bus ends in a state that `ReactiveLimits` allows.
     """
-    equations = FlowEquations(net.Y, net.pv, net.pq)
+    equations = FlowEquations.of(net)
     given = PowerFlow(net, net.voltage, net.scheduled(net.generation), equations)
     unlimited = _upper_solution(given)
     flow = _within_limits(given, unlimited) if q_limits else unlimited
@@ -118,14 +118,14 @@ def at_voltages(flow: PowerFlow, V: np.ndarray, limits: ReactiveLimits | None) -
     net = flow.net
     set_point = abs(net.voltage)
     S = flow.S.copy()
-    pv = net.pv
+    pv = net.q_limited
     if limits:
         limit = np.where(abs(V) < set_point, limits.high, limits.low)
         is_held = (abs(abs(V) - set_point) > OFF_SET_POINT) & np.isfinite(limit)
         S.imag[is_held] = limit[is_held]
         pv = np.setdiff1d(pv, np.flatnonzero(is_held))
 
-    regulated = np.r_[net.reference, pv]
+    regulated = np.union1d(np.setdiff1d(net.reference, net.q_limited), pv)
     V = V.copy()
     V[regulated] *= set_point[regulated] / abs(V[regulated])
     return PowerFlow(net, V, S, flow.equations.switched(np.setxor1d(flow.equations.pv, pv)))

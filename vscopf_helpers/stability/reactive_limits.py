@@ -27,7 +27,7 @@ class Iterate(NamedTuple):
 
 @dataclass(frozen=True)
 class ReactiveLimits:
-    """The reactive injection that each bus allows, net of its load; infinite unless it is PV."""
+    """The reactive injection that each bus allows, net of its load; or else infinite."""
 
     low: np.ndarray
     high: np.ndarray
@@ -35,13 +35,13 @@ class ReactiveLimits:
 
     @classmethod
     def of(cls, net: Network) -> "ReactiveLimits":
-        """Each PV bus's limits: those of its regulating units, plus its fixed injection."""
+        """At `net.q_limited`: the regulating units' limits, plus the bus's fixed injection."""
         fixed = net.scheduled(np.where(net.regulating, 0, net.generation)).imag
         qmin, qmax = (net.at_buses(np.where(net.regulating, q, 0)) for q in net.limits("q"))
-        is_pv = np.isin(np.arange(net.size), net.pv)
+        is_limited = np.isin(np.arange(net.size), net.q_limited)
         return cls(
-            low=np.where(is_pv, fixed + qmin, -np.inf),
-            high=np.where(is_pv, fixed + qmax, np.inf),
+            low=np.where(is_limited, fixed + qmin, -np.inf),
+            high=np.where(is_limited, fixed + qmax, np.inf),
             set_point=abs(net.voltage),
         )
 

@@ -29,8 +29,8 @@ class Loss(NamedTuple):
 
 
 def reference_units(net: Network) -> np.ndarray:
-    """The unit that takes the difference at each reference bus: the first one there."""
-    is_candidate = np.isin(net.generator_bus, net.reference) & ~net.is_load
+    """The unit that takes the difference at each reference bus: the first that regulates it."""
+    is_candidate = np.isin(net.generator_bus, net.reference) & net.regulating
     units = np.flatnonzero(is_candidate)
     # Where jumpers join several buses, a unit on the reference bus itself comes first.
     elsewhere = net.generator_bus_type[units] != REFERENCE
@@ -62,9 +62,9 @@ def cut_off(net: Network, outage: Outage) -> np.ndarray:
     if part.max() == net.island.max() and not outage.generators:
         return named
 
-    running = ~net.generators.index.isin(outage.generators) & ~net.is_load
-    has_unit = members.index.isin(net.generators.bus[running])
-    is_supplied = np.bincount(part, has_unit) > 0
+    regulating = net.regulating & ~net.generators.index.isin(outage.generators)
+    is_regulated = members.index.isin(net.generators.bus[regulating])
+    is_supplied = np.bincount(part, is_regulated) > 0
     gross_load = np.bincount(part, _gross_load(net))
     size = np.bincount(part)
     island = net.island[net.position(members.index)]
@@ -110,7 +110,7 @@ def after(net: Network, outage: Outage, study: Study) -> Network:
     """What remains of `net`, with the imbalance scheduled.
 
     Raises:
-        NotSolvedError: if no generator is left.
+        NotSolvedError: if no generator is left that holds a voltage.
     """
     left = _remains(net, outage)
     P = left.generation.real.copy()
@@ -173,7 +173,7 @@ def _shared(net: Network, units: np.ndarray, missing: float, p_limits: bool) -> 
 def _remains(net: Network, outage: Outage) -> Network:
     lost = cut_off(net, outage)
     if lost.all():
-        raise NotSolvedError(f"{outage} leaves no generator")
+        raise NotSolvedError(f"{outage} leaves no generator that holds a voltage")
     buses = net.case.buses.copy()
     buses["type"] = np.where(buses.index.isin(net.members.index[lost]), ISOLATED, buses.type)
     for bus, mva in outage.load_changes:

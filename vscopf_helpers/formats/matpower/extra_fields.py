@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import listing
-from ...grid.case import Case
+from ...grid.case import Case, has_fixed_q
 from .unknown_fields import SOLVER_OUTPUTS
 
 # Fields with a row for each row of a table. These can follow their table.
@@ -71,6 +71,10 @@ def _rows_for(table: pd.DataFrame, rows: list | np.ndarray) -> list | np.ndarray
     numbers = table.index.tolist()
     if len(rows) == 1 and len(numbers) > 1 and isinstance(rows[0], list | np.ndarray):
         rows = rows[0]  # written across, not down
+    added = np.count_nonzero(table.index[has_fixed_q(table)] > len(rows))  # by `with_unit`
+    if added and isinstance(rows, list):
+        blank = [""] * len(rows[0]) if isinstance(rows[0], list) else ""
+        rows = rows + [blank] * added
     if not set(numbers) <= set(range(1, len(rows) + 1)):
         return None
     chosen = [rows[int(number) - 1] for number in numbers]

@@ -145,7 +145,7 @@ def _flow_in_stored_state(net: Network, regulators: pd.DataFrame) -> RegulatedFl
     regulators = regulators.astype({"qg": float})
     regulators.loc[is_converter, "qg"] = unexplained[at_bus] / np.bincount(at_bus)[at_bus]
 
-    stored = PowerFlow(net, V, S, FlowEquations(net.Y, net.pv, net.pq))
+    stored = PowerFlow(net, V, S, FlowEquations.of(net))
     with_units_at_limits = at_voltages(stored, V, ReactiveLimits.of(net))
     flow = regulated_flow(with_units_at_limits, regulators)
     if flow is None or not _is_stored_state(net, flow.vm):

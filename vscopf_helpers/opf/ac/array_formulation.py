@@ -8,7 +8,7 @@ import numpy as np
 from ...grid.costs import Cost
 from ...grid.network import Network
 from ..problem import Problem
-from .program import OBJECTIVE, Phasors, PowerRows, Program, Terms
+from .program import OBJECTIVE, ONE, Phasors, PowerRows, Program, Terms
 
 
 def add_cost(program: Program, cost: Cost, output: np.ndarray, price: float) -> list[Terms]:
@@ -63,6 +63,33 @@ def add_power_factors(
             row = program.rows(0)
             program.add(row, 1, qg[g])
             program.add(row, -ratio, pg[g])
+
+
+def add_currents(
+    program: Program, problem: Problem, V: Phasors, buses: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """Variables u_j >= |S_j| / |V_j|, for buses whose S_j is a variable:
+
+        u_j (a_j + jb_j) = S_j(V) / |V_j|,      a_j^2 + b_j^2 <= 1
+
+    Unlike a square or a root, this keeps its accuracy as S_j vanishes. `start` is S_j / |V_j|.
+    """
+    size = abs(start) + problem.least_current
+    u = program.variables(size, low=problem.least_current)
+    a = program.variables(start.real / size)
+    b = program.variables(start.imag / size)
+    rows = program.rows(low=-np.inf, high=np.ones(len(buses)))
+    program.add(rows, 1, a, times=a)
+    program.add(rows, 1, b, times=b)
+
+    zeros = np.zeros(len(buses))
+    current = PowerRows(p=program.rows(zeros), q=program.rows(zeros))
+    program.add(current.p, -1, u, times=a)
+    program.add(current.q, -1, u, times=b)
+    Y = problem.net.Y[buses].tocoo()
+    angle_only = Phasors(np.full(len(buses), ONE), V.va[buses])
+    program.add_flow(current[Y.row], Y.data, angle_only[Y.row], V[Y.col])
+    return u
 
 
 def add_line_limits(program: Program, net: Network, V: Phasors, kinds: tuple[str, ...]) -> None:

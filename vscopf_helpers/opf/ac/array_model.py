@@ -4,11 +4,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..problem import Problem, Solution, Start
-from .array_formulation import add_cost, add_line_limits, add_power_balance, add_power_factors
+from .array_formulation import (
+    add_cost,
+    add_currents,
+    add_line_limits,
+    add_power_balance,
+    add_power_factors,
+)
 from .array_solver import ArraySolver
 from .model import AcModel
 from .program import OBJECTIVE, Phasors, Terms
 from .solver_options import options_for_scale
+
+NOT_YET = -1  # in place of a variable
 
 
 class ArrayModel(AcModel):
@@ -26,25 +34,45 @@ class ArrayModel(AcModel):
         self._cost.append(Terms.of(OBJECTIVE, 1, self.set_point_cost))
 
         self._load_vm = self.vm[problem.net.load_buses]
+        self._current = np.full(len(self._load_vm), NOT_YET)
         self._stability = np.empty(0, int)  # the program's row for each constrained load bus
         self._solver = ArraySolver(program, options_for_scale(problem.power_scale))
 
     @staticmethod
     def can_state(problem: Problem) -> bool:
-        """Whether terms suffice. They have no cube for a cost, and no |S| for a flexible load."""
-        cubic = any(cost.coefficients[:, 3:].any() for cost in problem.costs.values())
-        return not (cubic or problem.flexible.any())
+        """Whether terms suffice. They have no cube for a cost."""
+        return not any(cost.coefficients[:, 3:].any() for cost in problem.costs.values())
 
     def add_stability_rows(self, rows: np.ndarray, A: sp.csr_array, threshold: np.ndarray) -> None:
-        """|V_i| - sum_j A_ij / |V_j| - surplus >= t_i                               (11b)"""
+        """|V_i| - sum_j A_ij / |V_j| - surplus >= t_i                               (11b)
+
+        Where S_j is a variable, the term is  |Z_ij| |I_j|.
+        """
         program = self.program
-        entries = A.tocoo()
         added = program.rows(low=threshold, high=np.inf)
         program.add(added, 1, self._load_vm[rows])
-        program.add_quotient(added[entries.row], -entries.data, over=self._load_vm[entries.col])
         program.add(added, -1, self.surplus)
+
+        entries = A.tocoo()
+        row, j, A_ij = added[entries.row], entries.col, entries.data
+        flexible = self.problem.flexible[j]
+        fixed = ~flexible
+        program.add_quotient(row[fixed], -A_ij[fixed], over=self._load_vm[j[fixed]])
+        program.add(row[flexible], -A_ij[flexible], self._currents(j[flexible]))
         self._stability = np.r_[self._stability, added]
         self.rows += rows.tolist()
+
+    def _currents(self, columns: np.ndarray) -> np.ndarray:
+        """The variables |I_j| of these flexible load buses, added when a row first has them."""
+        new = np.unique(columns[self._current[columns] == NOT_YET])
+        net = self.problem.net
+        buses = net.load_buses[new]
+        x = self.program.x
+        S = net.scheduled(x[self.pg] + 1j * x[self.qg])
+        V = Phasors(self.vm, self.va)
+        start = (S / x[self.vm])[buses]
+        self._current[new] = add_currents(self.program, self.problem, V, buses, start)
+        return self._current[columns]
 
     def solve(self) -> Solution:
         """A local optimum, which has not been checked yet."""

@@ -105,11 +105,11 @@ class AcModel(ABC):
 
 
 def add_angles(program: Program, net: Network, start: np.ndarray) -> np.ndarray:
-    """Variables for the buses' angles: free, but fixed at the file's for a reference bus."""
-    is_reference = np.isin(np.arange(net.size), net.reference)
+    """Variables for the buses' angles: free, but the file's own at `net.fixed_angles`."""
+    is_fixed = np.isin(np.arange(net.size), net.fixed_angles)
     stored = np.angle(net.voltage)
     return program.variables(
-        np.where(is_reference, stored, start),
-        low=np.where(is_reference, stored, -np.inf),
-        high=np.where(is_reference, stored, np.inf),
+        np.where(is_fixed, stored, start),
+        low=np.where(is_fixed, stored, -np.inf),
+        high=np.where(is_fixed, stored, np.inf),
     )

@@ -17,8 +17,6 @@ from .model import LEAST_VMIN
 
 Expression: TypeAlias = NumericValue | float
 
-KINK_WIDTH = 1e-4  # over which |S| is rounded at 0, as a share of the load's size up to 1 p.u.
-
 
 def add_variables(m: pyo.Block, net: Network) -> None:
     """P_G, Q_G and |V| within their limits (8d) to (8f), and angles, fixed at a reference bus."""
@@ -29,7 +27,7 @@ def add_variables(m: pyo.Block, net: Network) -> None:
     m.va = pyo.Var(buses)
     m.pg = _bounded(units, *net.limits("p"))
     m.qg = _bounded(units, *net.limits("q"))
-    for i in net.reference:
+    for i in net.fixed_angles:
         m.va[buses[i]].fix(float(np.angle(net.voltage[i])))
 
 
@@ -158,15 +156,24 @@ def _add_angle_limits(m: pyo.Block, net: Network) -> None:
         m.line_limit.add((low[k].item(), across, high[k].item()))
 
 
-def load_size(m: pyo.Block, net: Network, i: int) -> Expression:
-    """|S_i| = sqrt(P_i^2 + Q_i^2 + width^2)  at the bus in position i, which has dispatchable load.
+def add_current(m: pyo.Block, problem: Problem, j: int, start: complex) -> None:
+    """m.current[bus].u >= |S_j| / |V_j|,  for the bus in position j, whose S_j is a variable:
 
-    The small width rounds the kink at S_i = 0, and errs on the safe side of the C-index.
+        u (a + jb) = S_j(V) / |V_j|,      a^2 + b^2 <= 1
+
+    Unlike a square or a root, this keeps its accuracy as S_j vanishes. `start` is S_j / |V_j|.
     """
-    fixed = complex((net.held - net.load)[i])
-    units = net.generators[net.generator_bus == i]
-    P = fixed.real + sum(m.pg[unit] for unit in units.index)
-    Q = fixed.imag + sum(m.qg[unit] for unit in units.index)
-    largest = units.pmin.abs().sum() / net.base
-    width = float(KINK_WIDTH * (min(largest, 1) or 1))
-    return pyo.sqrt(P**2 + Q**2 + width**2)
+    net = problem.net
+    bus = net.buses.index[j]
+    row = net.Y[[j]].tocoo()
+    neighbours = zip(net.buses.index[row.col].tolist(), row.data.tolist(), strict=True)
+    parts = [_flow(y, 1, m.vm[k], angle=m.va[bus] - m.va[k]) for k, y in neighbours]
+
+    size = abs(start) + problem.least_current
+    current = m.current[bus]
+    current.u = pyo.Var(initialize=size, bounds=(problem.least_current, None))
+    current.a = pyo.Var(initialize=start.real / size)
+    current.b = pyo.Var(initialize=start.imag / size)
+    current.real = pyo.Constraint(expr=current.u * current.a == sum(p for p, _ in parts))
+    current.imag = pyo.Constraint(expr=current.u * current.b == sum(q for _, q in parts))
+    current.direction = pyo.Constraint(expr=current.a**2 + current.b**2 <= 1)

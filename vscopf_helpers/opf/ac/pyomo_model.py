@@ -14,11 +14,11 @@ from .program import Terms
 from .pyomo_formulation import (
     Expression,
     add_cost,
+    add_current,
     add_line_limits,
     add_power_balance,
     add_power_factors,
     add_variables,
-    load_size,
 )
 from .solver_options import CONCLUSIVE, WARM, options_for_scale
 
@@ -48,6 +48,7 @@ class PyomoModel(AcModel):
         m.surplus = pyo.Var()
         m.inverse_vm = pyo.Var(pyo.Any, dense=False)  # z_j by bus number, once a row needs it
         m.inverse = pyo.ConstraintList()
+        m.current = pyo.Block(pyo.Any)  # in its place, where S_j is a variable
         m.stability = pyo.ConstraintList()
         m.two_point_variables = pyo.VarList()
         m.two_point_rows = pyo.ConstraintList()
@@ -86,7 +87,7 @@ class PyomoModel(AcModel):
     def add_stability_rows(self, rows: np.ndarray, A: sp.csr_array, threshold: np.ndarray) -> None:
         """|V_i| - sum_j A_ij z_j - surplus >= t_i                                   (11b)"""
         m = self.m
-        z = {j: self._inverse(j) for j in np.unique(A.indices).tolist()}
+        z = {j: self.column_variable(j) for j in np.unique(A.indices).tolist()}
         for k, i in enumerate(rows):
             in_row = slice(A.indptr[k], A.indptr[k + 1])
             entries = zip(A.data[in_row].tolist(), A.indices[in_row].tolist(), strict=True)
@@ -95,18 +96,24 @@ class PyomoModel(AcModel):
             m.stability.add(m.vm[self._load_buses[i]] - drop - m.surplus >= float(threshold[k]))
         self.rows += rows.tolist()
 
-    def _inverse(self, j: int) -> Expression:
-        """The variable z_j of the j-th load bus, which is added if it is new:  z_j |V_j| = 1.
+    def column_variable(self, j: int) -> Expression:
+        """What the j-th column of A multiplies, which is added if it is new:  z_j = 1 / |V_j|.
 
-        For a flexible load, whose |S_j| is not part of A, it is  z_j |V_j| = |S_j|.
+        For a flexible load, whose |S_j| is not part of A, it is the current  |S_j| / |V_j|.
         """
         m = self.m
         net = self.problem.net
         bus = self._load_buses[j]
+        if self.problem.flexible[j]:
+            if bus not in m.current:
+                x = self.program.x
+                S = net.scheduled(x[self.pg] + 1j * x[self.qg])
+                i = net.load_buses[j]
+                add_current(m, self.problem, i, start=complex(S[i] / x[self.vm[i]]))
+            return m.current[bus].u
         if bus not in m.inverse_vm:
-            size = load_size(m, net, net.load_buses[j]) if self.problem.flexible[j] else 1
-            m.inverse_vm[bus] = pyo.value(size / m.vm[bus])
-            m.inverse.add(m.inverse_vm[bus] * m.vm[bus] == size)
+            m.inverse_vm[bus] = pyo.value(1 / m.vm[bus])
+            m.inverse.add(m.inverse_vm[bus] * m.vm[bus] == 1)
         return m.inverse_vm[bus]
 
     def solve(self) -> Solution:

@@ -64,6 +64,9 @@ class StressedPoint:
     def _add_voltages(self, start: np.ndarray) -> Phasors:
         angles, magnitudes = np.split(start[:-1], 2)
         va = add_angles(self.program, self.net, angles)
+        # The angle between two reference buses is a set point of the dispatch.
+        own_references = np.setdiff1d(self.net.reference, self.net.q_limited)
+        va[own_references] = self.model.va[self.buses[own_references]]
         vm = self.program.variables(magnitudes.clip(LEAST_VOLTAGE), low=LEAST_VOLTAGE)
         return Phasors(vm, va)
 
@@ -85,7 +88,8 @@ class StressedPoint:
         """Which buses have a reactive limit that the study enforces."""
         limited = np.zeros(self.net.size, bool)
         if self.direction.study.q_limits:
-            limited[self.net.pv] = np.isfinite(self._qmax[self.net.pv])
+            buses = self.net.q_limited
+            limited[buses] = np.isfinite(self._qmax[buses])
         return limited
 
     def _hold_voltages(self, limited: np.ndarray) -> None:

@@ -13,8 +13,8 @@ def recover_angles(net: Network, branches: np.ndarray, b: np.ndarray) -> np.ndar
     The result is the paper's pseudoinverse solution, shifted to keep each island's reference angle.
     """
     A_inc = net.incidence(net.to_bus[branches]) - net.incidence(net.from_bus[branches])
-    _, first_of_island = np.unique(net.island[net.reference], return_index=True)
-    fixed = net.reference[first_of_island]
+    _, first_of_island = np.unique(net.island[net.fixed_angles], return_index=True)
+    fixed = net.fixed_angles[first_of_island]
     free = np.setdiff1d(np.arange(net.size), fixed)
 
     theta = np.zeros(net.size)

@@ -42,6 +42,14 @@ def largest_injection(net: Network) -> np.ndarray:
     return vmax * (abs(net.Y) @ vmax)
 
 
+def least_injection(net: Network) -> np.ndarray:
+    """The least |S_i| that the limits of its units allow, at each bus."""
+    fixed = net.held - net.load
+    p_range = [fixed.real + net.at_buses(limit) for limit in net.limits("p")]
+    q_range = [fixed.imag + net.at_buses(limit) for limit in net.limits("q")]
+    return np.hypot(np.clip(0, *p_range), np.clip(0, *q_range))
+
+
 def output_range(net: Network, quantity: Quantity) -> tuple[np.ndarray, np.ndarray]:
     """Each unit's limits on "p" or "q", narrowed to what the balance at its bus allows.
 

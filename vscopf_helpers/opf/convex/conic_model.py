@@ -156,7 +156,7 @@ class SdpModel(SocpModel):
             return not violation(problem, solution)
         if problem.rows == "sparse":
             # Sparse rows are not the C-index, so it is not checked. They are the AC model's own
-            # sparse rows, unless a dispatchable load's current was relaxed.
+            # sparse rows, unless a flexible load's current was relaxed.
             return not problem.flexible.any() and not violation(problem, solution)
         threshold = np.full(problem.index.size, -np.inf)
         threshold[self.rows] = self.threshold + solution.surplus

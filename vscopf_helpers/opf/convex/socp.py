@@ -13,6 +13,8 @@ c_ij and s_ij are linear expressions in the variables of `lifting`. Each pair of
 set of those, so (25d) holds by construction.
 """
 
+from functools import cached_property
+
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
@@ -20,8 +22,8 @@ import scipy.sparse as sp
 from ...errors import InputError
 from ...grid.network import Quantity
 from ..problem import Problem
-from .boxes import Boxes, largest_injection, output_range
-from .lifting import Lifting
+from .boxes import Boxes, largest_injection, least_injection, output_range
+from .lifting import Lifting, Product
 
 HEADROOM = 0.3  # the scaling of the currents that is tried first: see `lifting`
 Z_CEILING = 1.5  # times 1 / vmin, the most that z needs: so this limit never binds
@@ -91,33 +93,31 @@ class Relaxation:
     # Power balance
 
     def _real_balance(self) -> cp.Constraint:
-        """(25a)  P_Gi - P_Di = G_ii c_ii + sum_j P_ij.
+        """(25a)  P_Gi - P_Di = P_i."""
+        net = self.net
+        P_G = net.incidence(net.generator_bus) @ self._scaled_output["p"]
+        P_D = (net.load - net.held).real
+        return (self._injection.real + P_D) / self.scale == P_G
 
-        Here G_ii is the bus's shunt alone: a branch's share of it is part of that branch's flow.
+    def _reactive_balance(self) -> cp.Constraint:
+        """(25b)  Q_Gi - Q_Di = Q_i."""
+        net = self.net
+        Q_G = net.incidence(net.generator_bus) @ self._scaled_output["q"]
+        Q_D = (net.load - net.held).imag
+        return (self._injection.imag + Q_D) / self.scale == Q_G
+
+    @cached_property
+    def _injection(self) -> Product:
+        """P_i = G_ii c_ii + sum_j P_ij   and   Q_i = -B_ii c_ii + sum_j Q_ij.
+
+        Here G_ii + jB_ii is the bus's shunt alone: a branch's share is part of that branch's flow.
         """
         net = self.net
         at_from, at_to = self.flows
-        P_G = net.incidence(net.generator_bus) @ self._scaled_output["p"]
-        P_D = (net.load - net.held).real
-        P_out = (
-            cp.multiply(net.shunt.real, self.c_ii)
-            + net.incidence(net.from_bus) @ at_from.real
-            + net.incidence(net.to_bus) @ at_to.real
-        )
-        return (P_out + P_D) / self.scale == P_G
-
-    def _reactive_balance(self) -> cp.Constraint:
-        """(25b)  Q_Gi - Q_Di = -B_ii c_ii + sum_j Q_ij,  with B_ii the bus's shunt alone."""
-        net = self.net
-        at_from, at_to = self.flows
-        Q_G = net.incidence(net.generator_bus) @ self._scaled_output["q"]
-        Q_D = (net.load - net.held).imag
-        Q_out = (
-            cp.multiply(-net.shunt.imag, self.c_ii)
-            + net.incidence(net.from_bus) @ at_from.imag
-            + net.incidence(net.to_bus) @ at_to.imag
-        )
-        return (Q_out + Q_D) / self.scale == Q_G
+        starting, ending = net.incidence(net.from_bus), net.incidence(net.to_bus)
+        P = cp.multiply(net.shunt.real, self.c_ii) + starting @ at_from.real + ending @ at_to.real
+        Q = cp.multiply(-net.shunt.imag, self.c_ii) + starting @ at_from.imag + ending @ at_to.imag
+        return Product(P, Q)
 
     # Limits
 
@@ -237,21 +237,22 @@ class Relaxation:
         """Proposition 1: add (22a)  x_i - sum_j A_ij z_j >= t_i  with its cones, and return (22a).
 
         x_i stands for |V_i|, and z_j for 1 / |V_j|. `rows` and A's columns count the load buses.
-        Only buses that occur in a row get an x, and only those with a fixed load a z.
+        Only buses that occur in a row get an x, and only those that occur in a sum a z.
         """
-        flexible = np.flatnonzero(self.problem.flexible)
-        with_z = np.setdiff1d(A.indices, flexible)
-        with_x = np.union1d(rows, with_z)
+        columns = np.unique(A.indices)
+        with_x = np.union1d(rows, columns)
         buses = self.net.load_buses
 
         x = self._add_x(buses[with_x])
         c_index = x[np.searchsorted(with_x, rows)]
-        if with_z.size:
-            z = self._add_z(buses[with_z], x[np.searchsorted(with_x, with_z)])
-            c_index = c_index - A[:, with_z] @ z
-        if flexible.size:
-            # These columns of A hold |Z_ij| alone, since |S_j| is not known in advance.
-            c_index = c_index - A[:, flexible] @ self._least_current(buses[flexible])
+        if columns.size:
+            z = self._add_z(buses[columns], x[np.searchsorted(with_x, columns)])
+            flexible = self.problem.flexible[columns]
+            if not flexible.all():
+                c_index = c_index - A[:, columns[~flexible]] @ z[~flexible]
+            if flexible.any():  # these columns of A hold |Z_ij| alone
+                current = self._least_current(buses[columns[flexible]], z[flexible])
+                c_index = c_index - A[:, columns[flexible]] @ current
         stability = c_index >= threshold
         self.constraints.append(stability)
         return stability
@@ -277,20 +278,19 @@ class Relaxation:
         self.boxes.add(z, 0, ceiling)
         return z
 
-    def _least_current(self, buses: np.ndarray) -> cp.Expression:
-        """|S_j| / vmax_j,  for buses with a dispatchable load.
+    def _least_current(self, buses: np.ndarray, z: cp.Expression) -> cp.Expression:
+        """s_j z_j + (|S_j| - s_j) / vmax_j,  where s_j is the least |S_j| that the units allow.
 
-        There the current |S_j| / |V_j| is not convex. This is, and is no larger, so it relaxes.
+        With a variable S_j, the current |S_j| / |V_j| is not convex. This is, and is no larger, so
+        it relaxes. It is exact for units whose limits fix their output.
         """
         net = self.net
-        units_at_bus = net.incidence(net.generator_bus)[buses]
-        fixed = (net.held - net.load)[buses]
-        P = units_at_bus @ self.pg + fixed.real
-        Q = units_at_bus @ self.qg + fixed.imag
+        P, Q = self._injection
         apparent = cp.Variable(len(buses))
-        self.constraints.append(cp.SOC(apparent, cp.vstack([P, Q]) / self.scale))
+        self.constraints.append(cp.SOC(apparent, cp.vstack([P[buses], Q[buses]]) / self.scale))
         self.boxes.add(apparent, 0, largest_injection(net)[buses] / self.scale)
-        return cp.multiply(self.scale / self.vmax[buses], apparent)
+        least = least_injection(net)[buses]
+        return cp.multiply(least, z) + (self.scale * apparent - least) / self.vmax[buses]
 
 
 def _within(value: cp.Expression, low: np.ndarray, high: np.ndarray) -> list[cp.Constraint]:
