@@ -53,6 +53,7 @@ def test_infeasible_exits_with_1(as_json):
         (["solve", "case9", "--threshold", "nan"], "NaN"),
         (["solve", "case9", "--model", "dc"], "invalid choice"),
         (["assess"], "required"),
+        (["assess", "case9", "--strict"], "--strict needs a required margin"),
     ],
 )
 def test_bad_input_exits_with_2_and_one_line(arguments, cause, as_json, capsys):
@@ -83,3 +84,19 @@ def test_a_name_prints_on_an_output_that_lacks_its_letters(tmp_path):
     command = [sys.executable, "-m", "vscopf_helpers.cli", "assess", path]
     out = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert out.decode("cp1252").startswith("é\\u03a9: converged")
+
+
+@pytest.mark.parametrize(
+    ("study", "met"),
+    [
+        (["--required-margin", 1.5], True),
+        (["--required-margin", 3], False),
+        (["--required-mw", 5000], False),
+        (["--required-margin", 1.01, "--outages"], None),  # those that split the grid are skipped
+    ],
+)
+def test_strict_fails_unless_the_margin_is_met(study, met, as_json):
+    code, report = as_json("assess", "case9", *study, "--strict")
+    assert (code, report["status"], report["met"]) == (0 if met else 1, "converged", met)
+    assert main(["assess", "case9", *map(str, study), "--strict"]) == code
+    assert main(["assess", "case9", *map(str, study)]) == 0

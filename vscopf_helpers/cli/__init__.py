@@ -1,4 +1,4 @@
-"""The `vscopf` command. Exit codes: 0 solved, 1 infeasible or not converged, 2 bad input."""
+"""The `vscopf` command. Exit codes: 0 solved, 1 unsolved or failing --strict, 2 bad input."""
 
 import json
 import os
@@ -12,7 +12,7 @@ from threading import current_thread, main_thread
 
 from ..errors import InputError, NotSolvedError
 from ..progress import watching
-from ..statuses import SUCCESSES, Status
+from ..statuses import SUCCESSES
 from .arguments import parser
 from .reply import Reply, as_text, reply_of
 
@@ -24,8 +24,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, TextIOWrapper):  # its code page may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
+    is_strict = False
     try:
-        reply = _run(parser().parse_args(argv))
+        arguments = parser().parse_args(argv)
+        is_strict = getattr(arguments, "strict", False)
+        reply = _run(arguments)
     except InputError as error:
         reply = reply_of("bad_input", message=" ".join(str(error).splitlines()))
     except NotSolvedError as error:
@@ -38,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `vscopf cases | head`
         # Python flushes the output again as it exits, which must not fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return _exit_code(reply["status"])
+    return _exit_code(reply, is_strict)
 
 
 def _run(arguments: Namespace) -> Reply:
@@ -51,10 +54,12 @@ def _run(arguments: Namespace) -> Reply:
         return COMMANDS[arguments.command](arguments)
 
 
-def _exit_code(status: Status) -> int:
-    if status in SUCCESSES:
-        return 0
-    return 2 if status == "bad_input" else 1
+def _exit_code(reply: Reply, is_strict: bool) -> int:
+    if reply["status"] == "bad_input":
+        return 2
+    if is_strict and not reply.get("met"):
+        return 1
+    return 0 if reply["status"] in SUCCESSES else 1
 
 
 @contextmanager

@@ -73,6 +73,9 @@ def _assess(command: ArgumentParser) -> None:
     command.add_argument("--required-margin", type=float, metavar="M", help=verdict)
     command.add_argument("--required-mw", type=float, metavar="MW", help=verdict)
     command.add_argument(
+        "--strict", action="store_true", help="exit with 1 unless the required margin is met"
+    )
+    command.add_argument(
         "--screen",
         action="store_true",
         help="find exact margins only for the outages that fall short of it, and the worst few",

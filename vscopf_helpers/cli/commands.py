@@ -67,6 +67,8 @@ def assess(arguments: Namespace) -> Reply:
     """Assess a case at its own set points and, with --out, write that."""
     from ..assessment import page
 
+    if arguments.strict and not Requirement(arguments.required_margin, arguments.required_mw):
+        raise InputError("--strict needs a required margin: --required-margin or --required-mw")
     if arguments.out:
         page.check_request(arguments.out)
     case = vh.load_case(arguments.case)
