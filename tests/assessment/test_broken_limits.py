@@ -57,6 +57,7 @@ def test_a_margin_that_is_met_beside_a_low_voltage_is_not_green(tmp_path):
 def test_within_all_limits_it_is_green_and_still_states_the_lowest_voltage(tmp_path):
     found = vh.assess(two_feeders(), outages=True, required_margin=1.1)
     assert "after any contingency is 0.9487 p.u., at bus 2" in found.verdict
+    assert "after any contingency is 1.0000 p.u., at bus 1 [100 kV]." in found.verdict
     assert found.broken_limits.empty and colour(page_of(found, tmp_path)) == "met"
 
 
@@ -70,6 +71,69 @@ def test_the_bus_below_its_limit_need_not_be_the_lowest_nor_follow_the_worst_out
     assert row.worst == pytest.approx(feeder_voltage(0.2)) and np.isnan(row.intact)
     assert "3 [100 kV], at 0.9789 p.u. against 0.98, after branch 3" in found.verdict
     assert colour(page_of(found, tmp_path)) == "reserved"
+
+
+def capacitive():
+    """A capacitor of 50 MVAr behind two lossless lines: at no load, 1 / (1 - 0.5 x) p.u."""
+    lines = [line(1, 2, r=0, x=0.2), line(1, 2, r=0, x=0.2), line(1, 3)]
+    return grid([bus(1, 3), bus(2, bs=50), bus(3, 1, 50)], [unit(1)], lines)
+
+
+@pytest.mark.parametrize("screen", [False, True])
+def test_a_high_voltage_after_an_outage_is_not_green(screen, tmp_path):
+    case = capacitive()
+    for row in range(4, 12):  # so that screening has more than its few worst
+        case.branches.loc[row] = case.branches.loc[3]
+    case.branches = case.branches.astype({"from_bus": int, "to_bus": int})
+    found = vh.assess(case, outages=True, required_margin=1.1, screen=screen)
+    assert (found.outages.status[0] == "cleared") == screen
+    assert found.met and found.outages.newly_broken.sort_index().tolist() == [1, 1] + [0] * 9
+    row = found.broken_limits.squeeze()
+    assert (row.kind, row.element, row.limit, row.outages) == ("high_voltage", 2, 1.1, 2)
+    assert row.worst == pytest.approx(1 / 0.9)
+    assert "The highest voltage after any contingency is 1.1111 p.u., at bus 2" in found.verdict
+    page = page_of(found, tmp_path)
+    assert colour(page) == "reserved" and "Buses above their upper voltage limit" in page
+
+
+def test_the_curve_meets_an_upper_limit_where_a_power_flow_does():
+    case = capacitive()
+    case.buses.loc[2, "qd"] = -20  # it grows with the load
+    met = vh.assess(case).limits.set_index("kind").loc["high_voltage"]
+    grown = vh.assess(case.scaled(1 + met.margin_mw / 50))
+    assert met.element == 2 and grown.buses.vm_pu[2] == pytest.approx(1.1, abs=1e-4)
+
+
+def test_buses_that_a_jumper_joins_keep_their_own_limits():
+    lines = [line(1, 2), line(2, 3, r=0, x=0), line(3, 4, r=0, x=0)]
+    case = grid([bus(1, 3), bus(2, 1, 10), bus(3), bus(4)], [unit(1)], lines)
+    case.buses.loc[3, "vmax"] = 0.95
+    case.buses.loc[4, "vmin"] = 1.05
+    found = vh.assess(case)
+    expected = [["low_voltage", 4], ["high_voltage", 3]]
+    assert found.broken_limits[["kind", "element"]].to_numpy().tolist() == expected
+    assert found.limits.query("margin_mw == 0")[["kind", "element"]].to_numpy().tolist() == expected
+
+
+def test_the_terminal_names_a_high_voltage(capsys):
+    main(["assess", "case14"])
+    text = capsys.readouterr().out
+    assert "1.0900 p.u., at bus 8" in text and text.count("high_voltage") == 3
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "words"),
+    [("pmax", 150, "the P limit of generator 1"), ("qmax", 1, "the Q limit of generator 1")],
+)
+def test_a_redispatch_that_leaves_a_limit_broken_is_not_green(limit, value, words, tmp_path):
+    case = two_feeders()
+    assert colour(page_of(vh.solve(case, margin=1.1, objective="redispatch"), tmp_path)) == "met"
+    case.generators[limit] = float(value)
+    result = vh.solve(case, margin=1.1, objective="redispatch")
+    found = vh.assess(result, required_margin=1.1)
+    assert found.met and found.broken_limits.empty
+    assert f"NOT restored {words}" in found.verdict.splitlines()[0]
+    assert colour(page_of(result, tmp_path)) == colour(page_of(found, tmp_path)) == "reserved"
 
 
 def test_an_overload_of_the_intact_grid_hides_no_new_one(tmp_path):

@@ -16,7 +16,7 @@ def test_transfers_agree_with_matpower(row):
     found = vh.assess(case, **study)
     assert found.margin_mw == close(row.margin_mw)
     first = found.limits.query("margin_mw > 0").groupby("kind").first()
-    assert first[["element", "margin_mw"]].to_numpy().tolist() == [
+    assert first.loc[["low_voltage", "overload"], ["element", "margin_mw"]].to_numpy().tolist() == [
         [row.low_voltage_bus, close(row.low_voltage_mw)],
         [row.overload_branch, close(row.overload_mw)],
     ]

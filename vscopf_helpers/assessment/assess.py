@@ -152,7 +152,8 @@ def assess(
             found = _assess_relaxed(request)
         else:
             found = _assess_set_points(request)
-    return replace(found, required=required, is_dispatch=request.is_dispatch)
+    unrestored = subject.unrestored if isinstance(subject, Dispatch) else []
+    return replace(found, required=required, is_dispatch=request.is_dispatch, unrestored=unrestored)
 
 
 @dataclass(frozen=True, kw_only=True)

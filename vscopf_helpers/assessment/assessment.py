@@ -72,6 +72,7 @@ class Assessment:
         net: the grid that was assessed.
         doubts: those of the `warnings` that put every margin in doubt.
         is_dispatch: whether it is a result of `solve` that was assessed.
+        unrestored: the limits that this result, a redispatch, leaves broken.
 
     Example:
         >>> import vscopf_helpers as vh
@@ -102,6 +103,7 @@ class Assessment:
     net: Network = field(kw_only=True, repr=False)
     doubts: list[str] = field(default_factory=list, kw_only=True, repr=False)
     is_dispatch: bool = field(default=False, kw_only=True, repr=False)
+    unrestored: list[str] = field(default_factory=list, kw_only=True, repr=False)
     _limits: BrokenLimits | None = field(default=None, kw_only=True, repr=False)
     _point: OperatingPoint | None = field(default=None, kw_only=True, repr=False)
     _trace: Curve | None = field(default=None, kw_only=True, repr=False)
@@ -195,7 +197,7 @@ class Assessment:
 
     @property
     def verdict(self) -> str:
-        """The verdict in words: the margin, the lowest voltage and the highest loading."""
+        """The verdict in words: the margin, the extreme voltages and the highest loading."""
         return self.judge(self.required).words
 
     def judge(self, required: Requirement) -> Verdict:
@@ -214,6 +216,7 @@ class Assessment:
             self._limits,
             outage_count=len(self._outcomes.outages),
             is_dispatch=self.is_dispatch,
+            unrestored=self.unrestored,
         )
 
     def _scenarios(self) -> pd.DataFrame:
@@ -236,7 +239,7 @@ class Assessment:
 
     @property
     def broken_limits(self) -> pd.DataFrame | None:
-        """Each `vmin` and rating that is broken before any growth, when intact or after an outage.
+        """Each voltage limit and rating that is broken before any growth, with or without outages.
 
         It is None without a power flow.
         """
@@ -325,7 +328,7 @@ class Assessment:
 
     @cached_property
     def limits(self) -> pd.DataFrame:
-        """The MW at which each bus first falls below `vmin`, and each branch passes its rating."""
+        """The MW at which each bus first passes `vmin` or `vmax`, and each branch its rating."""
         if self.smooth_trace.margin is None or progress.time_is_up():
             raise NotSolvedError("limits need a curve that was followed to its end")
         table = limits_met(self.smooth_trace)

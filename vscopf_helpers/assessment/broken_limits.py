@@ -25,6 +25,8 @@ COLUMNS = {
     "worst_outage_label": object,
 }
 
+KINDS = ("low_voltage", "high_voltage", "overload")
+
 Limit = tuple[str, int]  # its kind, and the number of its bus or the row of its branch
 
 
@@ -46,14 +48,8 @@ class BrokenLimits:
 
     @cached_property
     def already(self) -> dict[Limit, Breach]:
-        """Those of the intact grid. Buses that jumpers join are all below if one of them is."""
-        found = _breaches(self.intact)
-        members = self.net.members.index
-        leaders = self.net.buses.index[self.net.position(members)]
-        is_low = leaders.isin(self.intact.low_voltages)
-        for member, leader in zip(members[is_low], leaders[is_low], strict=True):
-            found["low_voltage", member] = self.intact.low_voltages[leader]
-        return found
+        """Those of the intact grid."""
+        return _breaches(self.intact)
 
     def count_new(self, strain: Strain) -> int:
         """How many limits an outage breaks that the intact grid keeps."""
@@ -61,7 +57,7 @@ class BrokenLimits:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each limit: voltages, then ratings; the outages' doing, then the furthest."""
+        """A row for each limit: by kind; then the outages' doing first; then the furthest."""
         worst: dict[Limit, Breach] = {}
         cause: dict[Limit, Outage] = {}
         counts = Counter[Limit]()
@@ -72,7 +68,7 @@ class BrokenLimits:
                     worst[limit] = breach
                     cause[limit] = outage
 
-        breaches = _breaches(self.intact) | worst
+        breaches = self.already | worst
         rows = []
         for limit in self._in_order(breaches):
             kind, element = limit
@@ -89,18 +85,18 @@ class BrokenLimits:
         return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
 
     def _in_order(self, breaches: Mapping[Limit, Breach]) -> list[Limit]:
-        def rank(limit: Limit) -> tuple[bool, bool, float]:
+        def rank(limit: Limit) -> tuple[int, bool, float]:
             kind, _ = limit
-            return kind == "overload", limit in self.already, -breaches[limit].excess
+            return KINDS.index(kind), limit in self.already, -breaches[limit].excess
 
         return sorted(breaches, key=rank)
 
 
 def element_label(names: Names, kind: str, element: int) -> str:
     """The label of the bus or the branch that has a limit of this kind."""
-    return names.bus(element) if kind == "low_voltage" else names.branch(element)
+    return names.branch(element) if kind == "overload" else names.bus(element)
 
 
 def _breaches(strain: Strain) -> dict[Limit, Breach]:
-    found = {("low_voltage", bus): breach for bus, breach in strain.low_voltages.items()}
-    return found | {("overload", row): breach for row, breach in strain.overloads.items()}
+    by_kind = zip(KINDS, (strain.low_voltages, strain.high_voltages, strain.overloads), strict=True)
+    return {(kind, element): breach for kind, found in by_kind for element, breach in found.items()}

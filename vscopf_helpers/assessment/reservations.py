@@ -1,16 +1,17 @@
 """What a verdict says besides the margin: its doubts, and the voltages and loadings."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ..display.quantities import with_label
 from ..errors import counted
 from ..grid.network import Network
+from ..grid.ratings import FULL_LOADING, Ratings
 from .broken_limits import BrokenLimits, Solved, element_label
-from .strain import Strain
+from .strain import DECIMALS, Strain
 from .verdict import Verdict
 
 ONLY_THE_MARGIN = (
@@ -31,7 +32,7 @@ class _Wording(NamedTuple):
     place: str
 
 
-VOLTAGES = _Wording(
+LOW_VOLTAGES = _Wording(
     kind="low_voltage",
     extreme="lowest voltage",
     one="bus",
@@ -40,19 +41,28 @@ VOLTAGES = _Wording(
     amount="{:.4f} p.u.",
     place="at bus",
 )
+HIGH_VOLTAGES = _Wording(
+    kind="high_voltage",
+    extreme="highest voltage",
+    one="bus",
+    several="buses",
+    beyond="above the upper voltage limit (vmax)",
+    amount="{:.4f} p.u.",
+    place="at bus",
+)
 LOADINGS = _Wording(
     kind="overload",
     extreme="highest loading",
     one="branch",
     several="branches",
-    beyond="above the MVA rating (rate_a)",
+    beyond="above the loading limit",
     amount="{:.1f} %",
     place="on",
 )
 
 
 class _Extreme(NamedTuple):
-    """A lowest voltage and its bus, or a highest loading and its branch."""
+    """An extreme voltage and its bus, or a highest loading and its branch."""
 
     value: float
     element: int
@@ -65,6 +75,7 @@ def with_reservations(
     *,
     outage_count: int,
     is_dispatch: bool,
+    unrestored: Sequence[str],
 ) -> Verdict:
     """The verdict on the margin, with all else that a reader must know before relying on it."""
     headline = [verdict.headline]
@@ -73,10 +84,13 @@ def with_reservations(
     if where:
         opening = "But limits" if verdict.met and not doubts else "Limits"
         headline.append(f"{opening} are broken {where}.")
+    if unrestored:
+        headline.append(f"The redispatch has NOT restored {'; '.join(unrestored)}.")
 
     is_complete = len(limits.solved) == outage_count
     scope = "after any contingency" if is_complete else "after any contingency that was solved"
-    details = [*verdict.details, _paragraph(limits, VOLTAGES, scope)]
+    details = list(verdict.details)
+    details += [_paragraph(limits, wording, scope) for wording in (LOW_VOLTAGES, HIGH_VOLTAGES)]
     if limits.intact.loading_branch is not None:
         details.append(_paragraph(limits, LOADINGS, scope))
     details += _unrated(limits.net)
@@ -86,14 +100,14 @@ def with_reservations(
         met=verdict.met,
         headline=" ".join(headline),
         details=tuple(details),
-        has_reservations=bool(doubts or where),
+        has_reservations=bool(doubts or where or unrestored),
     )
 
 
 def _unrated(net: Network) -> list[str]:
     """A sentence on the branches whose loading could not be checked, if there are any."""
     total = len(net.branches)
-    count = int(np.isinf(net.rating).sum())
+    count = total - int(Ratings(net).is_rated.sum())
     if not count:
         return []
     if count == total:
@@ -117,6 +131,7 @@ def _paragraph(limits: BrokenLimits, wording: _Wording, scope: str) -> str:
     rows = limits.table[limits.table.kind == wording.kind]
     already = rows[rows.intact.notna()]
     new = rows[rows.intact.isna()]
+    before = _extreme(limits.intact, wording)
     sentences = []
 
     opening = f"The {wording.extreme} in the intact grid is"
@@ -124,14 +139,16 @@ def _paragraph(limits: BrokenLimits, wording: _Wording, scope: str) -> str:
         after = _extreme(worst.strain, wording)
         title = with_label(worst.outage.name, limits.names.outage(worst.outage))
         size = _in_words(after, limits, wording)
-        sentences.append(f"The {wording.extreme} {scope} is {size}, after {title}.")
+        # The highest voltage is often a set point, which is no outage's doing.
+        is_unchanged = wording is HIGH_VOLTAGES and after == before
+        cause = "" if is_unchanged else f", after {title}"
+        sentences.append(f"The {wording.extreme} {scope} is {size}{cause}.")
         if len(new):
             which = _which(new, "worst", wording, named=after)
             further = "a further " if len(already) else ""
             sentences.append(f"Contingencies take {further}{which}.")
         opening = "In the intact grid it is" if new.empty else opening
 
-    before = _extreme(limits.intact, wording)
     sentences.append(f"{opening} {_in_words(before, limits, wording)}.")
     if len(already):
         which = _which(already, "intact", wording, named=before)
@@ -142,15 +159,19 @@ def _paragraph(limits: BrokenLimits, wording: _Wording, scope: str) -> str:
 
 
 def _worst(solved: Sequence[Solved], wording: _Wording) -> Solved | None:
-    if wording is VOLTAGES:
+    if wording is LOW_VOLTAGES:
         return min(solved, key=lambda each: each.strain.vm_min, default=None)
+    if wording is HIGH_VOLTAGES:
+        return max(solved, key=lambda each: each.strain.vm_max, default=None)
     rated = [each for each in solved if each.strain.loading_branch is not None]
     return max(rated, key=lambda each: each.strain.loading_percent, default=None)
 
 
 def _extreme(strain: Strain, wording: _Wording) -> _Extreme:
-    if wording is VOLTAGES:
+    if wording is LOW_VOLTAGES:
         return _Extreme(strain.vm_min, strain.vm_min_bus)
+    if wording is HIGH_VOLTAGES:
+        return _Extreme(strain.vm_max, strain.vm_max_bus)
     assert strain.loading_branch is not None
     return _Extreme(strain.loading_percent, strain.loading_branch)
 
@@ -163,12 +184,13 @@ def _in_words(extreme: _Extreme, limits: BrokenLimits, wording: _Wording) -> str
 def _which(rows: pd.DataFrame, column: str, wording: _Wording, *, named: _Extreme) -> str:
     """How many elements these are, and the furthest by `column`, unless it was just `named`."""
     words = f"{counted(len(rows), wording.one, wording.several)} {wording.beyond}"
-    row = rows.loc[(rows[column] - rows.limit).abs().idxmax()]
+    row = rows.loc[(rows[column] - rows.limit).abs().round(DECIMALS).idxmax()]
+    states_limit = wording is not LOADINGS or not math.isclose(row.limit, FULL_LOADING)
     if row.element == named.element:
-        return f"{words}, which is {row.limit:g} there" if wording is VOLTAGES else words
+        return f"{words}, which is {row.limit:g} there" if states_limit else words
     words += ":" if len(rows) == 1 else "; the furthest is"
     words += f" {row.label}, at {wording.amount.format(row[column])}"
-    if wording is VOLTAGES:
+    if states_limit:
         words += f" against {row.limit:g}"
     if column == "worst":
         words += f", after {with_label(row.worst_outage, row.worst_outage_label)}"

@@ -22,8 +22,14 @@ OUTAGE_COLUMNS = [
     *LOSSES,
 ]
 # The columns of `broken_limits` for each kind, under the names that give them their units.
-VOLTAGE_COLUMNS = {"label": "bus", "limit": "vmin", "intact": "intact_vm", "worst": "worst_vm"}
-LOADING_COLUMNS = {"label": "branch", "intact": "intact_percent", "worst": "worst_percent"}
+LOW_COLUMNS = {"label": "bus", "limit": "vmin", "intact": "intact_vm", "worst": "worst_vm"}
+HIGH_COLUMNS = {"label": "bus", "limit": "vmax", "intact": "intact_vm", "worst": "highest_vm"}
+LOADING_COLUMNS = {
+    "label": "branch",
+    "limit": "limit_percent",
+    "intact": "intact_percent",
+    "worst": "worst_percent",
+}
 
 
 def page_tables(found: Assessed) -> dict[str, pd.DataFrame]:
@@ -34,7 +40,8 @@ def page_tables(found: Assessed) -> dict[str, pd.DataFrame]:
         worst = worst_places(list(found.outages.status), WORST_ROWS)
         tables["worst_outages"] = tables["outages"].iloc[worst]
     if found.broken_limits is not None:
-        tables["low_voltages"] = _broken(found.broken_limits, "low_voltage", VOLTAGE_COLUMNS)
+        tables["low_voltages"] = _broken(found.broken_limits, "low_voltage", LOW_COLUMNS)
+        tables["high_voltages"] = _broken(found.broken_limits, "high_voltage", HIGH_COLUMNS)
         tables["overloads"] = _broken(found.broken_limits, "overload", LOADING_COLUMNS)
     if found.loading_margin is not None and not progress.time_is_up():
         tables["limits"] = _limits(found.limits)

@@ -1,15 +1,18 @@
-"""The lowest voltage and the highest branch loading of one power flow, and the limits it breaks."""
+"""The extreme voltages and the highest branch loading of a power flow, and the limits it breaks."""
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ..grid.ratings import Ratings
 from ..stability.power_flow import PowerFlow
-from .violations import TOLERANCE, lower_limits
+from .violations import TOLERANCE, voltage_band
 
-FULL_LOADING = 100.0  # percent
 # An outage has worsened a limit that was broken already, if it adds this part of the limit.
 WORSENING = 1e-3
+# Buses with one set point differ only by rounding, which must not decide which is named.
+DECIMALS = 9
 
 
 class Breach(NamedTuple):
@@ -21,7 +24,7 @@ class Breach(NamedTuple):
     @property
     def excess(self) -> float:
         """How far beyond."""
-        return abs(self.value - self.limit)
+        return round(abs(self.value - self.limit), DECIMALS)
 
 
 class Strain(NamedTuple):
@@ -29,13 +32,17 @@ class Strain(NamedTuple):
 
     Attributes:
         low_voltages: the buses below their own `vmin`, which the lowest need not be.
-        overloads: the branches above their rating.
-        loading_percent: the highest MVA, at either end, over `rate_a`; NaN if nothing is rated.
+        high_voltages: the same above `vmax`.
+        overloads: the branches above the loading that they are allowed.
+        loading_percent: the highest of any branch; NaN if nothing is rated.
     """
 
     vm_min: float
     vm_min_bus: int
+    vm_max: float
+    vm_max_bus: int
     low_voltages: dict[int, Breach]
+    high_voltages: dict[int, Breach]
     overloads: dict[int, Breach]
     loading_percent: float
     loading_branch: int | None
@@ -49,23 +56,40 @@ def strain_of(flow: PowerFlow, intact: Strain | None = None) -> Strain:
     """
     net = flow.net
     vm = abs(flow.V)
-    loading = _loadings(flow)
-    busiest = None if np.isnan(loading).all() else np.nanargmax(loading)
-    overloaded = np.flatnonzero(loading > FULL_LOADING * (1 + TOLERANCE))
-    vmin = lower_limits(net.case, net.buses)
-    low = np.flatnonzero(vm < vmin - TOLERANCE)
-    buses = net.buses.index
+    rounded_vm = vm.round(DECIMALS)
+    # Buses that jumpers join share their voltage, but each has its own limits.
+    members = net.members.index
+    member_vm = vm[net.position(members)]
+    vmin, vmax = voltage_band(net.members)
+    low_voltages = _beyond(members, member_vm, vmin, member_vm < vmin - TOLERANCE)
+    high_voltages = _beyond(members, member_vm, vmax, member_vm > vmax + TOLERANCE)
+
     branches = net.branches.index
-    low_voltages = {int(buses[i]): Breach(float(vm[i]), float(vmin[i])) for i in low}
-    overloads = {int(branches[k]): Breach(float(loading[k]), FULL_LOADING) for k in overloaded}
+    ratings = Ratings(net)
+    loading = ratings.loading_percent(flow.V)
+    allowed = ratings.limit_percent
+    overloads = _beyond(branches, loading, allowed, loading > allowed * (1 + TOLERANCE))
+    busiest = None if np.isnan(loading).all() else np.nanargmax(loading)
     return Strain(
         vm_min=float(vm.min()),
-        vm_min_bus=int(buses[vm.argmin()]),
+        vm_min_bus=int(net.buses.index[vm.argmin()]),
+        vm_max=float(rounded_vm.max()),
+        vm_max_bus=int(net.buses.index[rounded_vm.argmax()]),
         low_voltages=_worse(low_voltages, than=intact.low_voltages if intact else {}),
+        high_voltages=_worse(high_voltages, than=intact.high_voltages if intact else {}),
         overloads=_worse(overloads, than=intact.overloads if intact else {}),
         loading_percent=np.nan if busiest is None else float(loading[busiest]),
         loading_branch=None if busiest is None else int(branches[busiest]),
     )
+
+
+def _beyond(
+    elements: pd.Index, values: np.ndarray, limits: np.ndarray, is_broken: np.ndarray
+) -> dict[int, Breach]:
+    return {
+        int(elements[k]): Breach(float(values[k]), float(limits[k]))
+        for k in np.flatnonzero(is_broken)
+    }
 
 
 def _worse(breaches: dict[int, Breach], than: dict[int, Breach]) -> dict[int, Breach]:
@@ -74,11 +98,3 @@ def _worse(breaches: dict[int, Breach], than: dict[int, Breach]) -> dict[int, Br
         for element, breach in breaches.items()
         if element not in than or breach.excess > than[element].excess + WORSENING * breach.limit
     }
-
-
-def _loadings(flow: PowerFlow) -> np.ndarray:
-    """Each branch's loading in percent; NaN if it has no rating."""
-    net = flow.net
-    at_from, at_to = net.flows(flow.V)
-    rating = np.where(np.isfinite(net.rating), net.rating, np.nan)
-    return FULL_LOADING * np.maximum(abs(at_from), abs(at_to)) / rating

@@ -1,4 +1,4 @@
-"""Where along a curve each voltage first leaves its lower limit, and each flow its rating."""
+"""Where along a curve each voltage first leaves its limits, and each loading passes its own."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -6,10 +6,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ..formats.pandapower.elements import column
-from ..formats.pandapower.reading import DEFAULT_VMIN
-from ..grid.case import Case
-from ..grid.network import Network
+from ..formats.pandapower.voltages import HELD_COLUMNS
+from ..grid.ratings import Ratings
 from ..stability.continuation import Curve
 from ..stability.flow_equations import phasors
 
@@ -20,36 +18,47 @@ TOLERANCE = 1e-6  # an OPF leaves voltages and flows right on their limits
 def limits_met(curve: Curve) -> pd.DataFrame:
     """The limits in the order in which they are met; at 0 MW, those broken from the start."""
     net = curve.flow.net
-    kinds = ["low_voltage"] * len(net.members) + ["overload"] * len(net.branches)
-    elements = np.concatenate([net.members.index, net.branches.index])
+    buses = net.members.index
+    limited = {"low_voltage": buses, "high_voltage": buses, "overload": net.branches.index}
+    kinds = [kind for kind, elements in limited.items() for _ in elements]
+    elements = np.concatenate(list(limited.values()))
     mw = (_first_violations(curve) - 1) * curve.growth.mw
     table = pd.DataFrame({"kind": kinds, "element": elements, "margin_mw": mw}).dropna()
     return table.sort_values("margin_mw", kind="stable", ignore_index=True)
 
 
-def lower_limits(case: Case, buses: pd.DataFrame) -> np.ndarray:
-    """The voltage that each of these buses of the case should not fall below.
+def voltage_band(buses: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The voltages that each of these buses should stay between.
 
-    That is `vmin`, except where a pandapower net's unit holds its voltage in an OPF. There `vmin`
-    is the set point, and to fall below it breaks no limit.
+    Those are `vmin` and `vmax`, except where a pandapower net's unit holds its voltage in an OPF.
+    There they are the set point, and to leave that breaks no limit.
     """
     vmin = buses.vmin.to_numpy(float)
-    if case.source_net is None:
-        return vmin
-    stated = column(case.source_net.bus, "min_vm_pu").groupby(case.own_buses).max()
-    own = stated.reindex(buses.index).fillna(DEFAULT_VMIN).to_numpy()
-    return np.where(vmin == buses.vmax, np.minimum(vmin, own), vmin)
+    vmax = buses.vmax.to_numpy(float)
+    if not all(name in buses for name in HELD_COLUMNS):
+        return vmin, vmax
+    held, own_vmin, own_vmax = (buses[name].to_numpy(float) for name in HELD_COLUMNS)
+    held = np.where(held > 0, held, np.nan)
+    return np.where(vmin == held, own_vmin, vmin), np.where(vmax == held, own_vmax, vmax)
 
 
 def _first_violations(curve: Curve) -> np.ndarray:
-    """The loading at which each bus, then each branch, first breaks its limit; NaN if never."""
+    """The loading at which each `vmin`, `vmax` and rating is first broken; NaN if never."""
     net = curve.flow.net
-    vmin = lower_limits(net.case, net.members)
+    positions = net.position(net.members.index)
+    vmin, vmax = voltage_band(net.members)
+    ratings = Ratings(net)
+
+    def excess_at(V: np.ndarray) -> np.ndarray:
+        vm = abs(V)[positions]
+        overload = ratings.loading_percent(V) / ratings.limit_percent - 1
+        return np.concatenate([vmin - vm, vm - vmax, overload]) - TOLERANCE
+
     last_loading = 1.0
-    last_excess = _excess(net, vmin, curve.points[0].V)
+    last_excess = excess_at(curve.points[0].V)
     first = np.where(last_excess > 0, 1.0, np.nan)
     for loading, V in _samples(curve):
-        excess = _excess(net, vmin, V)
+        excess = excess_at(V)
         new = np.isnan(first) & (excess > 0)
         # Where the straight line between the two samples passes zero.
         part = last_excess[new] / (last_excess[new] - excess[new])
@@ -57,15 +66,6 @@ def _first_violations(curve: Curve) -> np.ndarray:
         last_loading = loading
         last_excess = excess
     return first
-
-
-def _excess(net: Network, vmin: np.ndarray, V: np.ndarray) -> np.ndarray:
-    """How far each bus is below its `vmin`, then each branch above its rating; negative if not."""
-    vm = abs(V)[net.position(net.members.index)]
-    undervoltage = vmin - vm
-    at_from, at_to = net.flows(V)
-    overload = np.maximum(abs(at_from), abs(at_to)) / net.rating - 1
-    return np.concatenate([undervoltage, overload]) - TOLERANCE
 
 
 def _samples(curve: Curve) -> Iterator[tuple[float, np.ndarray]]:

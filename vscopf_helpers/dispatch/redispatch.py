@@ -32,19 +32,21 @@ def least_redispatch(
         result = Result.of(problem, failure, started)
         result.message = f"there is no solved state for a redispatch to start from: {error}"
     else:
-        problem, warnings = _posed(problem, redispatch)
+        problem = replace(problem, redispatch=redispatch)
+        posed, warnings = _posed(problem, redispatch)
         if redispatch.unstable:
             warnings.append("the case's own state, from which the change is measured, is unstable")
-        result = optimise(problem)
+        result = optimise(posed)
         result.warnings = warnings + result.warnings
+        if posed is not problem and result.status == "optimal":
+            result.unrestored = breaches(problem, result.solution)
     result.objective = "redispatch"
     result.study["q_limits"] = q_limits
     return result
 
 
 def _posed(problem: Problem, redispatch: Redispatch) -> tuple[Problem, list[str]]:
-    """The problem with this objective, and a warning if the case breaks its limits."""
-    problem = replace(problem, redispatch=redispatch)
+    """The problem, eased if need be, and a warning if the case breaks its limits."""
     broken = "; ".join(breaches(problem, problem.unmoved))
     if not broken:
         return problem, []

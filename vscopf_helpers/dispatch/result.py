@@ -24,6 +24,7 @@ from ..formats.writing import write_case
 from ..grid.case import Case
 from ..grid.costs import read_costs
 from ..grid.names import Names
+from ..grid.ratings import Ratings
 from ..opf.problem import Problem, Solution
 from ..opf.thresholds import per_load_bus
 from ..statuses import SolveStatus
@@ -107,6 +108,7 @@ class Result(Dispatch):
             failure, of the best one found.
         best_margin_mw: the same as added load, if the request was in MW.
         unsecured: the names of the outages that were given up, or could not be read.
+        unrestored: in words, the limits that the case breaks and a redispatch could not restore.
         study: the arguments of `assess` that a margin was solved for.
         required: the `margin` and the `margin_mw` that were asked for.
         problem: the optimiser's own input, in per unit.
@@ -140,6 +142,7 @@ class Result(Dispatch):
     study: dict[str, Any] = field(default_factory=dict, repr=False)
     required: tuple[float | None, float | None] = field(default=(None, None), repr=False)
     objective: str = "cost"
+    unrestored: list[str] = field(default_factory=list, repr=False)
 
     @classmethod
     def of(
@@ -305,19 +308,19 @@ class Result(Dispatch):
 
     @cached_property
     def branches(self) -> pd.DataFrame:
-        """The power that enters each branch at both ends, and the larger against its rating."""
+        """The power that enters each branch at both ends, its limit and its loading."""
         solution = self.solved
         net = self.problem.net
         flows = solution.flows or net.flows(solution.V)  # a relaxation has flows of its own
         at_from, at_to = np.where(net.jumpers, complex(np.nan, np.nan), flows)
-        rating = np.where(np.isfinite(net.rating), net.rating, np.nan)
+        ratings = Ratings(net)
         return net.branches.filter(["from_bus", "to_bus", *ORIGIN]).assign(
             p_from_mw=at_from.real * net.base,
             q_from_mvar=at_from.imag * net.base,
             p_to_mw=at_to.real * net.base,
             q_to_mvar=at_to.imag * net.base,
-            rating_mva=rating * net.base,
-            loading_percent=100 * np.maximum(abs(at_from), abs(at_to)) / rating,
+            rating_mva=ratings.limit_mva,
+            loading_percent=ratings.loading_percent(solution.V, flows),
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..errors import listing
+from ..grid.ratings import Ratings
 from ..opf.thresholds import per_load_bus
 from .result import Result
 
-OVERLOAD_PERCENT = 100.01  # a branch that is held at its rating passes it by the solver's tolerance
+OVERLOAD = 1.0001  # a branch that is held at its rating passes it by the solver's tolerance
 ON_THRESHOLD = 1e-6  # a C-index this near its threshold is on it, as far as a solver can tell
 RELAXED_LOAD = "the current of a dispatchable load is relaxed"
 CHECKED_SOLVERS = ("clarabel", "scs")  # the conic solvers whose accuracy we can check
@@ -33,14 +35,7 @@ def _on_dispatch(result: Result) -> Iterator[str]:
     if result.solution.note:
         yield result.solution.note
 
-    branches = result.branches.sort_values("loading_percent", ascending=False)
-    overloaded = branches[branches.loading_percent > OVERLOAD_PERCENT]
-    if len(overloaded):
-        worst = listing(
-            f"{branch.from_bus}-{branch.to_bus} at {branch.loading_percent:.1f} %"
-            for branch in overloaded.itertuples()
-        )
-        yield f"above the MVA rating: branch {worst}; see the line limits option"
+    yield from _on_overloads(result)
 
     if problem.model != "ac" and problem.solver and problem.solver.lower() not in CHECKED_SOLVERS:
         yield f"the cost is as accurate as {problem.solver} says: we cannot check that"
@@ -54,6 +49,28 @@ def _on_dispatch(result: Result) -> Iterator[str]:
         loads = changed.intersection(units.index[problem.net.is_load])
         if len(loads):
             yield f"this redispatch changes load: generator {listing(loads)} is a dispatchable load"
+
+
+def _on_overloads(result: Result) -> Iterator[str]:
+    ratings = Ratings(result.problem.net)
+    branches = result.branches
+    is_overloaded = branches.loading_percent > OVERLOAD * ratings.limit_percent
+    by_mva = branches[is_overloaded & ~ratings.by_current]
+    if len(by_mva):
+        yield f"above the MVA rating: branch {_worst_first(by_mva)}; see the line limits option"
+    by_current = branches[is_overloaded & ratings.by_current]
+    if len(by_current):
+        yield (
+            f"above the current limit: branch {_worst_first(by_current)}; see the line limits "
+            'option "current", which needs a `max_loading_percent`'
+        )
+
+
+def _worst_first(branches: pd.DataFrame) -> str:
+    return listing(
+        f"{branch.from_bus}-{branch.to_bus} at {branch.loading_percent:.1f} %"
+        for branch in branches.sort_values("loading_percent", ascending=False).itertuples()
+    )
 
 
 def _on_threshold(result: Result) -> Iterator[str]:

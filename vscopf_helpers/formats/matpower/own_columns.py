@@ -15,10 +15,16 @@ FIELDS: dict[str, type] = {
     "bus_star_point": bool,
     "bus_pd_embedded": float,
     "bus_qd_embedded": float,
+    "bus_held_vm": float,
+    "bus_own_vmin": float,
+    "bus_own_vmax": float,
     "gen_fixed_q": bool,
     "gen_unit_id": str,
     "gen_plant_bus": int,
     "branch_circuit": str,
+    "branch_nominal_mva": float,
+    "branch_rated_from_mva": float,
+    "branch_rated_to_mva": float,
 }
 
 

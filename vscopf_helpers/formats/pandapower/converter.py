@@ -35,7 +35,7 @@ class ConvertedNet:
     base_mva: float
     buses: pd.DataFrame
     branches: pd.DataFrame
-    origin: pd.DataFrame  # the `element` and `element_index` of each branch
+    origin: pd.DataFrame  # each branch's `element`, `element_index`, `place` there and `winding`
     at_from: np.ndarray  # each branch's per-unit shunt admittance at that end of its pi section
     at_to: np.ndarray
     position: np.ndarray  # by the index of a bus of the net; outside `buses` if it has no supply
@@ -103,12 +103,13 @@ def _branch_elements(net: pandapowerNet) -> pd.DataFrame:
     rows = []
     for element in sorted(spans, key=spans.get):
         start, stop = spans[element]
-        table = net[element]
+        index = net[element].index
+        places = np.arange(len(index))
         if element == "switch":
-            table = table[net._impedance_bb_switches]
-        # The indices repeat for a `trafo3w`, which has three branches.
-        rows += [(element, index) for index in np.resize(table.index, stop - start)]
-    return pd.DataFrame(rows, columns=["element", "element_index"])
+            places = places[net._impedance_bb_switches]
+        for winding in range((stop - start) // len(places)):  # a `trafo3w` has three branches
+            rows += [(element, index[place], place, winding) for place in places]
+    return pd.DataFrame(rows, columns=["element", "element_index", "place", "winding"])
 
 
 def _first_columns(matrix: np.ndarray, names: list[str]) -> pd.DataFrame:

@@ -6,6 +6,7 @@ power, so its linear term changes sign, and its piecewise-linear curve is mirror
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...errors import InputError
 from ...grid.costs import Cost, read_costs
 from ...grid.gencost import PIECEWISE, POLYNOMIAL
 from ...grid.network import Network
-from .elements import CONSTANT_COST, power_sign
+from .elements import CONSTANT_COST, FORMAT_MARK, power_sign
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -58,14 +59,35 @@ def read_gencost(net: pandapowerNet, units: pd.DataFrame) -> np.ndarray | None:
                 rows.append(_gencost_row(POLYNOMIAL, 3, [c2, sign * c1, c0]))
                 continue
             start, end, _ = np.array(curve["points"], float).T
-            if c2 or c1 or not np.allclose(start[1:], end[:-1]):
-                raise InputError(
-                    f"the piecewise-linear cost of {element} {index} has gaps, "
-                    "or a polynomial cost beside it"
-                )
+            if not np.allclose(start[1:], end[:-1]):
+                raise InputError(f"the piecewise-linear cost of {element} {index} has gaps")
             points = _breakpoints(curve, c0, sign)
             rows.append(_gencost_row(PIECEWISE, len(points), points.ravel().tolist()))
     return pd.DataFrame(rows).fillna(0).to_numpy(float)  # pads the shorter rows
+
+
+def price_clashes(net: pandapowerNet, units: pd.DataFrame) -> list[str]:
+    """For each unit, in words, that it has two prices for its P or its Q; empty if it has not.
+
+    As in `runopp`, a row of `poly_cost` prices both. But in a net that we wrote, it may hold the
+    terms that the curve beside it cannot.
+    """
+    curves = net.pwl_cost
+    prices = Counter(zip(curves.et, curves.element, curves.power_type, strict=True))
+    with_curve = set(prices)
+    for row in net.poly_cost.to_dict("records"):
+        for power, names in TERM_COLUMNS.items():
+            priced = (row["et"], row["element"], power)
+            has_slope = row.get(names.linear) or row.get(names.quadratic)
+            if has_slope or priced not in with_curve or FORMAT_MARK not in net:
+                prices[priced] += 1
+    clashing = {(element, index) for (element, index, _), count in prices.items() if count > 1}
+    return [
+        f"{element} {index} has two prices or more in `poly_cost` and `pwl_cost` (keep one)"
+        if (element, index) in clashing
+        else ""
+        for element, index in zip(units.element, units.element_index, strict=True)
+    ]
 
 
 def _gencost_row(model: int, count: int, parameters: list[float]) -> list[float]:

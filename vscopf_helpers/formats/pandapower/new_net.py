@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 
 from ...errors import optional_import
-from ...grid.case import EMBEDDED, END_SHUNTS, of_kind
+from ...grid.case import EMBEDDED, of_kind
 from ...grid.network import Network
 from .cost_tables import add_costs
-from .elements import CONSUMERS, OF_BRANCH, POWER_FACTOR, column, power_sign
+from .elements import CONSUMERS, POWER_FACTOR, column, power_sign
+from .new_branches import add_branches
+from .voltages import as_stated
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-# pandapower needs these where a case may give none. Per-unit results do not depend on them.
+# pandapower needs one where a case may give none. Per-unit results do not depend on it.
 STAND_IN_KV = 1.0
-STAND_IN_RATING = 1000  # p.u.
 
 
 def new_net(grid: Network) -> pandapowerNet:
@@ -35,11 +36,10 @@ def new_net(grid: Network) -> pandapowerNet:
         vn_kv=kv[grid.position(numbers)],
         index=numbers,
         name=buses["name"].to_numpy() if "name" in buses else None,
-        min_vm_pu=buses.vmin.to_numpy(),
-        max_vm_pu=buses.vmax.to_numpy(),
+        **{name: limit.to_numpy() for name, limit in as_stated(buses).items()},
     )
     _add_fixed_powers(net, grid)
-    _add_branches(net, grid, kv)
+    add_branches(net, grid, kv)
     units = _add_generators(net, grid)
     add_costs(net, grid, units)
     return net
@@ -75,103 +75,6 @@ def _add_fixed_powers(net: pandapowerNet, grid: Network) -> None:
     add(pp.create_sgens, members.index, embedded)
     add(pp.create_sgens, grid.buses.index, grid.base * grid.held)
     add(pp.create_shunts, grid.buses.index, shunt.conj())  # the power that it draws at 1 p.u.
-
-
-def _add_branches(net: pandapowerNet, grid: Network, kv: np.ndarray) -> None:
-    """Switches, lines and transformers. `kv` is each bus's nominal voltage."""
-    import pandapower as pp
-
-    is_switch = grid.jumpers
-    is_line = ~is_switch & (grid.tap == 1) & (kv[grid.from_bus] == kv[grid.to_bus])
-    is_trafo = ~is_switch & ~is_line
-    if is_switch.any():
-        switches = grid.branches[is_switch]
-        pp.create_switches(net, switches.from_bus.to_numpy(), switches.to_bus.to_numpy(), et="b")
-    if is_line.any():
-        _add_lines(net, grid, kv, is_line)
-    if is_trafo.any():
-        _add_transformers(net, grid, kv, is_trafo)
-    max_loading = np.where(np.isfinite(grid.rating), 100.0, 0.0)  # zero is no limit
-    net.line["max_loading_percent"] = max_loading[is_line]
-    net.trafo["max_loading_percent"] = max_loading[is_trafo]
-    _add_end_shunts(net, grid, is_line, is_trafo)
-
-
-def _add_lines(net: pandapowerNet, grid: Network, kv: np.ndarray, chosen: np.ndarray) -> None:
-    import pandapower as pp
-
-    line_kv = kv[grid.from_bus[chosen]]
-    base_ohm = line_kv**2 / grid.base
-    ohms = grid.impedance[chosen] * base_ohm
-    # The charging at each end is half of 2 pi f C.
-    farads = grid.charging[chosen].imag / base_ohm / (np.pi * net.f_hz)
-    pp.create_lines_from_parameters(
-        net,
-        from_buses=grid.branches.from_bus.to_numpy()[chosen],
-        to_buses=grid.branches.to_bus.to_numpy()[chosen],
-        length_km=1.0,
-        r_ohm_per_km=ohms.real,
-        x_ohm_per_km=ohms.imag,
-        c_nf_per_km=1e9 * farads,
-        max_i_ka=_rating_mva(grid)[chosen] / line_kv / np.sqrt(3),
-    )
-
-
-def _add_transformers(
-    net: pandapowerNet, grid: Network, kv: np.ndarray, chosen: np.ndarray
-) -> None:
-    """The from end is the `hv` side, whatever its voltage. Its rated voltage holds the tap."""
-    import pandapower as pp
-
-    rating = _rating_mva(grid)[chosen]
-    tap = grid.tap[chosen]
-    z_percent = 100 * grid.impedance[chosen] * rating / grid.base
-    pp.create_transformers_from_parameters(
-        net,
-        hv_buses=grid.branches.from_bus.to_numpy()[chosen],
-        lv_buses=grid.branches.to_bus.to_numpy()[chosen],
-        sn_mva=rating,
-        vn_hv_kv=kv[grid.from_bus[chosen]] * abs(tap),
-        vn_lv_kv=kv[grid.to_bus[chosen]],
-        vkr_percent=z_percent.real,
-        vk_percent=np.copysign(abs(z_percent), z_percent.imag),
-        pfe_kw=0.0,
-        i0_percent=0.0,
-        shift_degree=np.angle(tap, deg=True),
-    )
-
-
-def _rating_mva(grid: Network) -> np.ndarray:
-    return np.where(np.isfinite(grid.rating), grid.rating, STAND_IN_RATING) * grid.base
-
-
-def _add_end_shunts(
-    net: pandapowerNet, grid: Network, is_line: np.ndarray, is_trafo: np.ndarray
-) -> None:
-    """End shunts, and the charging of all but lines, which pandapower's branches cannot hold.
-
-    They are written twice: as shunts for pandapower, and as columns of the branch for us.
-    """
-    import pandapower as pp
-
-    charging = np.where(is_line, 0, grid.charging)
-    at_from = grid.base * (grid.shunt_from + charging / abs(grid.tap) ** 2)
-    at_to = grid.base * (grid.shunt_to + charging)
-    values = np.c_[at_from.real, at_from.imag, at_to.real, at_to.imag]
-    for table, rows in ((net.line, is_line), (net.trafo, is_trafo)):
-        if values[rows].any():
-            table[END_SHUNTS] = values[rows]
-
-    shunts = np.r_[at_from, at_to]
-    used = shunts != 0
-    if used.any():
-        buses = grid.buses.index[np.r_[grid.from_bus, grid.to_bus]]
-        added = pp.create_shunts(
-            net, buses[used], p_mw=shunts[used].real, q_mvar=-shunts[used].imag
-        )
-        # A switch is no branch once it is read back, so its shunts are ordinary ones.
-        of_switch = np.r_[grid.jumpers, grid.jumpers][used]
-        net.shunt[OF_BRANCH] = net.shunt.index.isin(added[~of_switch])
 
 
 def _add_generators(net: pandapowerNet, grid: Network) -> pd.DataFrame:

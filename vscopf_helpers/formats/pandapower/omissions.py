@@ -12,6 +12,7 @@ import pandas as pd
 from ...errors import listing
 from ...grid.case import END_SHUNTS
 from .elements import CONSTANT_COST, CONSUMERS, OF_BRANCH, POWER_FACTOR, column, controllable, flag
+from .voltages import NOT_GIVEN, stated_voltage
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -73,7 +74,7 @@ OPTIONS = {
 # The options that need no warning of their own, such as those of the solver.
 HARMLESS_OPTIONS = re.compile(
     r"algorithm|init\w*|max_iteration|tolerance_mva|numba|lightsim2grid|recycle|v_debug|mode|delta"
-    r"|trafo_loading|check_connectivity|voltage_depend_loads|only_v_results|use_umfpack|permc_spec"
+    r"|check_connectivity|voltage_depend_loads|only_v_results|use_umfpack|permc_spec"
     r"|copy_constraints_to_ppc|ac|tdpf_\w+"
 )
 MOST_NAMED = 20  # in one warning
@@ -93,6 +94,7 @@ def omissions(net: pandapowerNet, supplied: pd.Index) -> list[str]:
         *_unknown(live),
         *_simplified_power_flow(net, live),
         *_simplified_units(live),
+        *_unchecked_ratings(live),
     ]
     if len(net.poly_cost) or len(net.pwl_cost):  # otherwise it is hardly meant for an OPF
         notes += _opf_limits(live)
@@ -164,6 +166,8 @@ def _simplified_power_flow(net: pandapowerNet, live: LiveTables) -> Iterator[str
 def _is_ignored(option: str, value: object) -> bool:
     if option == "calculate_voltage_angles":
         return value == "auto"
+    if option == "trafo_loading":
+        return value != "current"
     return bool(value) and option not in OPTIONS and not HARMLESS_OPTIONS.fullmatch(option)
 
 
@@ -200,12 +204,20 @@ def _outside_limits(table: pd.DataFrame, quantity: str) -> pd.Series:
     return (value < column(table, f"min_{quantity}")) | (value > column(table, f"max_{quantity}"))
 
 
+def _unchecked_ratings(live: LiveTables) -> Iterator[str]:
+    switches = live["switch"]
+    is_branch = (switches.et == "b") & (column(switches, "z_ohm") > 0)
+    unchecked = switches[flag(switches, "closed") & ~is_branch & (column(switches, "in_ka") > 0)]
+    if len(unchecked):
+        yield f"switch {listing(unchecked.index)} is no branch here, so its `in_ka` is not checked"
+
+
 def _opf_limits(live: LiveTables) -> Iterator[str]:
-    if live["bus"].reindex(columns=["min_vm_pu", "max_vm_pu"]).isna().any(axis=None):
-        yield "buses without voltage limits get 0.9 and 1.1 p.u. in an OPF"
+    if any(stated_voltage(live["bus"], name).isna().any() for name in NOT_GIVEN):
+        yield "buses without voltage limits, or with pandapower's 0 and 2, get 0.9 and 1.1 p.u."
     branches = "line", "trafo", "trafo3w"
     if any(column(live[name], "max_loading_percent").isna().any() for name in branches):
-        yield "branches without `max_loading_percent` have no limit, as in `runopp`"
+        yield "branches without `max_loading_percent` have no limit in an OPF, as in `runopp`"
     if len(live["xward"]):
         yield "an OPF holds each xward's inner voltage, which `runopp` would move"
 

@@ -14,27 +14,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, listing
 from ...grid.case import EMBEDDED, END_SHUNTS, PV, REFERENCE, Case, end_shunts
+from ...grid.gencost import HEADER
+from ...grid.ratings import RATING_COLUMNS
 from ..end_shunts import add_end_shunts, set_terminal_admittances
 from ..matpower.reading import COLUMNS, from_fields
 from .converter import ConvertedNet, convert
-from .cost_tables import read_gencost
+from .cost_tables import price_clashes, read_gencost
 from .elements import column, flag, power_sign
 from .omissions import MODELLED, omissions
+from .rated_currents import branch_ratings
 from .units import read_units
+from .voltages import HELD_COLUMNS, INNER_VMAX, INNER_VMIN, voltage_limits
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 BUS_COLUMNS = ["bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"]
 MAX_INDEX = 50_000_000  # pandapower makes several arrays as long as the highest index
-# In p.u., for a bus that states no limits: the usual band of 10%.
-DEFAULT_VMIN = 0.9
-DEFAULT_VMAX = 1.1
-# An inner bus is no place in the real grid, so its limits should never bind.
-INNER_VMIN = 0.5
-INNER_VMAX = 1.5
 
 
 def from_pandapower(source: pandapowerNet, name: str | None = None) -> Case:
@@ -76,9 +74,10 @@ def _build_case(source: pandapowerNet, name: str) -> Case:
     numbers, own_buses = _number_buses(net, model)
     case_bus = pd.concat([own_buses, _ward_numbers(model, numbers)])
     units = read_units(source, case_bus, model.ward_buses)
+    limits = voltage_limits(net, own_buses, units).reindex(numbers)
     fields = {
         "baseMVA": model.base_mva,
-        "bus": _bus_table(model, numbers, units, _voltage_limits(net, own_buses, units)),
+        "bus": _bus_table(model, numbers, units, limits),
         "branch": _branch_table(model, numbers),
         "gen": units.assign(mbase=model.base_mva, status=1)[COLUMNS["gen"]],
         "gencost": read_gencost(source, units),
@@ -88,7 +87,11 @@ def _build_case(source: pandapowerNet, name: str) -> Case:
     case.own_buses = own_buses
     case.generators["element"] = units.element.to_numpy()
     case.generators["element_index"] = units.element_index.to_numpy(int)
-    case.branches[["element", "element_index"]] = model.origin.set_axis(case.branches.index)
+    origin = ["element", "element_index"]
+    case.branches[origin] = model.origin[origin].set_axis(case.branches.index)
+    case.branches[RATING_COLUMNS] = branch_ratings(source, model).to_numpy()
+    case.buses[HELD_COLUMNS] = limits[HELD_COLUMNS].fillna(0).to_numpy()
+    _mark_price_clashes(case, source, units)
     _describe_buses(case, net, model)
     set_terminal_admittances(case, model.at_from, model.at_to)
     add_end_shunts(case, _written_end_shunts(net, model.origin))
@@ -123,31 +126,11 @@ def _ward_numbers(model: ConvertedNet, numbers: np.ndarray) -> pd.Series:
     return found.set_axis(model.ward_buses).dropna().astype(int)
 
 
-def _voltage_limits(net: pandapowerNet, own_buses: pd.Series, units: pd.DataFrame) -> pd.DataFrame:
-    """The voltage that a unit holds, or else the tightest of what a bus and its units state."""
-    of_buses = pd.DataFrame(
-        {
-            "bus": own_buses,
-            "vmin": column(net.bus, "min_vm_pu"),
-            "vmax": column(net.bus, "max_vm_pu"),
-        }
-    )
-    stated = pd.concat([of_buses.loc[own_buses.index], units], ignore_index=True)
-    tightest = stated.groupby("bus").agg({"vmin": "max", "vmax": "min", "held_voltage": "first"})
-    # A default gives way where it would cross the limit that is stated on the other side.
-    default_vmin = tightest.vmax.clip(upper=DEFAULT_VMIN).fillna(DEFAULT_VMIN)
-    default_vmax = tightest.vmin.clip(lower=DEFAULT_VMAX).fillna(DEFAULT_VMAX)
-    vmin = tightest.held_voltage.fillna(tightest.vmin).fillna(default_vmin)
-    vmax = tightest.held_voltage.fillna(tightest.vmax).fillna(default_vmax)
-    return pd.DataFrame({"vmin": vmin, "vmax": vmax})
-
-
 def _bus_table(
     model: ConvertedNet, numbers: np.ndarray, units: pd.DataFrame, limits: pd.DataFrame
 ) -> pd.DataFrame:
     """MATPOWER's bus table, with a flat start. The ends of DC lines regulate their voltage."""
     buses = model.buses
-    limits = limits.reindex(numbers)
     is_dc_end = np.isin(numbers, units.bus[units.element == "dcline"])
     return buses.assign(
         bus=numbers,
@@ -170,6 +153,17 @@ def _branch_table(model: ConvertedNet, numbers: np.ndarray) -> pd.DataFrame:
         rate_a=branches.rate_a.fillna(0),  # zero is no limit
         status=branches.status.mask(from_bus == to_bus, 0),
     )
+
+
+def _mark_price_clashes(case: Case, net: pandapowerNet, units: pd.DataFrame) -> None:
+    """A unit with two prices gets a cost that no solve accepts. A power flow needs none."""
+    clashes = price_clashes(net, units)
+    if not any(clashes):
+        return
+    assert case.costs is not None
+    case.costs[np.flatnonzero(clashes), HEADER:] = np.nan
+    case.generators["cost_fault"] = clashes
+    case.warnings.append(f"no dispatch can be solved for: {listing(filter(None, clashes))}")
 
 
 def _describe_buses(case: Case, net: pandapowerNet, model: ConvertedNet) -> None:

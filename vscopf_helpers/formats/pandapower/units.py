@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...errors import InputError
 from .elements import CONSUMERS, FLEXIBLE, POWER_FACTOR, column, controllable, flag, power_sign
+from .voltages import stated_voltage
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -78,8 +79,8 @@ def _as_units(net: pandapowerNet, element: str, table: pd.DataFrame) -> pd.DataF
         units["qg"] = 0.0
         units["vg"] = column(table, "vm_pu", 0)
         units["slack_weight"] = column(table, "slack_weight", 0)
-    units["vmin"] = column(table, "min_vm_pu") if element == "gen" else np.nan
-    units["vmax"] = column(table, "max_vm_pu") if element == "gen" else np.nan
+    units["vmin"] = stated_voltage(table, "min_vm_pu") if element == "gen" else np.nan
+    units["vmax"] = stated_voltage(table, "max_vm_pu") if element == "gen" else np.nan
     _hold_set_points(units, table, element)
 
     if element != "load":

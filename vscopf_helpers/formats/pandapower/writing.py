@@ -11,11 +11,13 @@ import pandas as pd
 from ...errors import InputError, optional_import
 from ...grid.case import REFERENCE, Case, end_shunts, of_kind
 from ...grid.network import Network
+from ...grid.ratings import FULL_LOADING, rating_columns
 from ..matpower.writing import FORMAT_VERSION
 from .cost_tables import add_costs
-from .elements import FLEXIBLE, column, power_sign
+from .elements import FLEXIBLE, FORMAT_MARK, column, power_sign
 from .new_net import element_limits, new_net
 from .reading import from_pandapower
+from .voltages import as_stated
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -37,7 +39,7 @@ def json_text(case: Case) -> tuple[str, list[str]]:
     """The text of a pandapower `.json` file, and warnings on what could not be kept as it was."""
     pp = optional_import("pandapower", "pandapower files")
     net = to_pandapower(case)
-    net["vscopf_format"] = FORMAT_VERSION
+    net[FORMAT_MARK] = FORMAT_VERSION
     text = pp.to_json(net)
     notes = []
     if len(case.dc_lines):
@@ -128,33 +130,23 @@ def _write_limits(case: Case, original: Case, net: pandapowerNet) -> None:
     own_buses = pd.Series(case.own_buses)
     buses = edited("buses", ["vmin", "vmax"])
     buses = buses.reindex(own_buses).set_axis(own_buses.index).dropna(subset="vmin")
-    _update(net.bus, {"min_vm_pu": buses.vmin, "max_vm_pu": buses.vmax})
+    _update(net.bus, as_stated(buses))
     units = edited("generators", ["pmin", "pmax", "qmin", "qmax"])
     for element, rows in _by_element(units, ADJUSTABLE).items():
         _update(net[element], element_limits(rows, element))
-    _write_ratings(edited("branches", ["rate_a"]), net)
-
-
-def _write_ratings(branches: pd.DataFrame, net: pandapowerNet) -> None:
-    """Set `max_loading_percent` so that these branches get their `rate_a`.
-
-    A rating is proportional to that percentage, so converting the net at 1% gives the factor.
-    """
-    elements = _by_element(branches.reset_index(names="row"), ("line", "trafo", "trafo3w"))
-    if not elements:
-        return
-    for element, rows in elements.items():
-        _update(net[element], {"max_loading_percent": pd.Series(1.0, rows.index)})
-    mva_per_percent = from_pandapower(net).branches.rate_a
-    for element, rows in elements.items():
-        percent = rows.rate_a / rows.row.map(mva_per_percent)
-        _update(net[element], {"max_loading_percent": percent.where(rows.rate_a > 0)})
+    branches = edited("branches", ["rate_a"])
+    nominal = original.branches.nominal_mva[branches.index]
+    percent = FULL_LOADING * branches.rate_a / nominal
+    branches = branches.assign(percent=percent.where((branches.rate_a > 0) & (nominal > 0)))
+    for element, rows in _by_element(branches, ("line", "trafo", "trafo3w")).items():
+        _update(net[element], {"max_loading_percent": rows.percent})
 
 
 def _same_costs(case: Case, original: Case) -> bool:
     ordered = case.copy()
     ordered.generators = ordered.generators.sort_index()
-    return np.array_equal(np.asarray(ordered.cost_table()), np.asarray(original.cost_table()))
+    ours, theirs = (np.asarray(each.cost_table(), float) for each in (ordered, original))
+    return np.array_equal(ours, theirs, equal_nan=True)
 
 
 def _same_grid(case: Case, other: Case) -> bool:
@@ -175,8 +167,9 @@ def _grid_numbers(case: Case) -> np.ndarray:
     # Only an external grid has an angle to set. A slack `gen` has none.
     has_ext_grid = buses.index.isin(units.bus[of_kind(units, "ext_grid")])
     held_angles = buses.va[(buses.type == REFERENCE) & ~has_ext_grid]
-    shunts = end_shunts(_sorted(case, "branches"))
-    return np.concatenate([*tables, held_p, held_angles, [case.base_mva], *shunts, case.dc_lines.p])
+    branches = _sorted(case, "branches")
+    tables += [*end_shunts(branches), *rating_columns(branches)]
+    return np.concatenate([*tables, held_p, held_angles, [case.base_mva], case.dc_lines.p])
 
 
 def _sorted(case: Case, table: str) -> pd.DataFrame:
