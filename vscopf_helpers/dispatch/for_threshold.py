@@ -90,7 +90,7 @@ def _at_exact_largest(problem: Problem, started: float, near: Solution | None) -
     highest = raise_thresholds(problem.ac, near=near)
     if highest.status != "optimal":
         return Result.of(problem, highest, started)
-    # Where all load can be shed, the largest is a voltage limit: a round number that leaves no room.
+    # If all load can be shed, the largest is a voltage limit: a round number that leaves no room.
     threshold = round_down(highest.surplus - TOLERANCE)
     solution = _solve_from(problem, per_load_bus(problem.net, threshold), highest)
     # That the search only settled matters little to two decimals.

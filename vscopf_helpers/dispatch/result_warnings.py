@@ -13,7 +13,7 @@ from .result import Result
 
 OVERLOAD = 1.0001  # a branch that is held at its rating passes it by the solver's tolerance
 ON_THRESHOLD = 1e-6  # a C-index this near its threshold is on it, as far as a solver can tell
-RELAXED_LOAD = "the current of a dispatchable load is relaxed"
+RELAXED_LOAD = "the current of a unit that holds no voltage is relaxed"
 CHECKED_SOLVERS = ("clarabel", "scs")  # the conic solvers whose accuracy we can check
 
 

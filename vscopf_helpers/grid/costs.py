@@ -55,7 +55,8 @@ def _cost(net: Network, table: np.ndarray) -> Cost:
             _read_row(cost, g, row, net.base)
         except InputError as error:
             unit = net.generators.index[g]
-            raise InputError(f"{net.case.label}: gencost of generator {unit}: {error}") from None
+            cause = net.generators.iloc[g].get("cost_fault") or error
+            raise InputError(f"{net.case.label}: gencost of generator {unit}: {cause}") from None
     return cost
 
 

@@ -152,7 +152,7 @@ class Topology:
         self.buses[list(JOINED_COLUMNS)] = joined.to_numpy()
 
     def _drop_dead_islands(self) -> None:
-        """Leave out the islands in which no unit holds a voltage. It is an error if one has load."""
+        """Leave out the islands in which no unit holds a voltage, and refuse one that has load."""
         if not self.regulating.any():
             raise InputError(f"no generator is in service that {HOLDS_A_VOLTAGE}")
         supplied_islands = self.generator_island[self.regulating]

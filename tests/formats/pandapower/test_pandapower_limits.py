@@ -305,7 +305,7 @@ def test_two_prices_for_one_unit_stop_a_solve_but_no_assessment(price):
     found = vh.assess(net)
     assert found.status == "converged" and "ext_grid 0 has two prices" in found.warnings[0]
     for objective in ("cost", "redispatch"):
-        with pytest.raises(vh.InputError, match="generator 1"):
+        with pytest.raises(vh.InputError, match="ext_grid 0 has two prices"):
             vh.solve(net, objective=objective)
     case = vh.load_case(net)
     case.costs = [7.0]
