@@ -15,8 +15,10 @@ CONTRACTION = 0.25  # of Newton's corrections; slower means that a singular poin
 SWITCHING_ROUNDS = 8  # more is a cycle
 LARGEST_VM_CHANGE = 0.03
 LARGEST_VA_CHANGE = 0.15
-RESOLUTION = 1e-5  # the last step, relative to the way gone: a hundredth of what is compared
-SMALLEST_STEP = 1e-6  # the same, where the way gone is nearly nothing
+# The last step, relative to the way gone. It is far below what is compared, since a bus that leaves
+# its limit just before a nose carries the curve on.
+RESOLUTION = 1e-7
+SMALLEST_STEP = 1e-7  # the same, where the way gone is nearly nothing
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,12 @@ def follow(problem_at, point, end):
     return reached, point
 
 
+def carried(problem_at, point):
+    """The solution at 1, from the one at 0; None if it is lost on the way."""
+    reached, point = follow(problem_at, point, end=1)
+    return point if reached == 1 else None
+
+
 def unloaded_voltages(problem, held, v):
     """`v` at the buses that are `held`, and at the others what it gives if they draw no current."""
     rows = problem.series_admittance[~held]
@@ -162,27 +170,33 @@ def unloaded_start(problem):
     return Point(v, np.full(len(v), REGULATING))
 
 
+def drawn_in(problem, limit, point):
+    """The solution, from a `point` that ignores one limit, "qmin" or "qmax"; or None."""
+    outwards = 1 if limit == "qmax" else -1
+    given = getattr(problem, limit)
+    excess = outwards * (unscheduled(problem, point.v).imag - given)
+    widening = outwards * excess.max(initial=0)
+
+    def narrowed(share):
+        return replace(problem, **{limit: given + (1 - share) * widening})
+
+    return carried(narrowed, point)
+
+
 def base_case(problem):
-    """The solution that is reached from no load, and then by drawing the limits in; or None."""
+    """The solution that is reached from no load, and then by drawing the limits in; or None.
+
+    The lower limits come first: they raise the voltages, and the upper ones may need that.
+    """
     start = unloaded_start(problem)
     surplus = unscheduled(problem, start.v)
     no_limit = np.full(len(problem.vg), np.inf)
+    unlimited = replace(problem, qmin=-no_limit, qmax=no_limit)
 
     def loaded(share):
-        injection = problem.injection + (1 - share) * surplus
-        return replace(problem, injection=injection, qmin=-no_limit, qmax=no_limit)
+        return replace(unlimited, injection=problem.injection + (1 - share) * surplus)
 
     assert newton(loaded(0), start) is not None, "the oracle's start is not stable"
-    reached, point = follow(loaded, start, end=1)
-    if reached < 1:
-        return None
-
-    q = unscheduled(problem, point.v).imag
-    widest = np.r_[q - problem.qmax, problem.qmin - q, 0].max()
-
-    def limited(share):
-        widening = (1 - share) * widest
-        return replace(problem, qmin=problem.qmin - widening, qmax=problem.qmax + widening)
-
-    reached, point = follow(limited, point, end=1)
-    return point if reached == 1 else None
+    point = carried(loaded, start)
+    point = point and drawn_in(replace(problem, qmax=no_limit), "qmin", point)
+    return point and drawn_in(problem, "qmax", point)
