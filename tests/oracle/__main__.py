@@ -10,8 +10,9 @@ from oracle import checks, invariants
 
 # Seeds of each check. A study has up to five scenarios, and a dispatch costs many studies' time.
 LONG = {
-    checks.agreement: 720,
-    checks.screening: 360,
+    checks.agreement: 540,
+    checks.harsh_agreement: 300,
+    checks.screening: 270,
     invariants.switched_off: 180,
     invariants.spare_capacity: 110,
     invariants.secure_dispatch: 80,

@@ -23,6 +23,7 @@ ORACLE_STATUS = {
     "limit_induced": "collapse",
     "no_collapse": "endless",
     "no_load_growth": "endless",
+    None: "endless",  # of an intact grid
 }
 
 
@@ -101,6 +102,12 @@ def finding(study, outage, status, holds, said):
 def agreement(seed):
     """`assess` finds what the oracle finds."""
     return agreement_in(draw(seed))
+
+
+def harsh_agreement(seed):
+    """The same on harsh grids with reactive limits, where second peaks are common."""
+    study = draw(seed, ["harsh", "harsh_mixed"])
+    return agreement_in(replace(study, arguments=study.arguments | {"q_limits": True}))
 
 
 def agreement_in(study):

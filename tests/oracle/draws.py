@@ -82,7 +82,7 @@ def draw_side(rng, side, buses):
 
 
 def loaded_buses(grid):
-    return grid.buses[grid.load.to_numpy().real > 0]
+    return grid.buses[grid.load.real > 0]
 
 
 def draw_arguments(rng, grid):
@@ -131,7 +131,7 @@ def bus(rng, grid):
 
 def load_change(rng, grid):
     at = one(rng, loaded_buses(grid).index)
-    mva = grid.load[at] * rng.uniform(-0.9, 1.5)
+    mva = grid.load[grid.buses.index.get_loc(at)] * rng.uniform(-0.9, 1.5)
     return {"load_changes": (LoadChange(at, complex(np.round(mva, 3))),)}
 
 

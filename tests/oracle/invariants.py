@@ -36,7 +36,7 @@ def without_schedule(arguments, intact, left):
     study = Study(**arguments)
     sink = rates(left.buses, study.grow_buses, study.grow_areas)
     named = {*(study.grow_buses or ()), *(study.source_buses or ())}
-    if not sink @ left.load.to_numpy().real > 0 or not named <= set(left.buses.index):
+    if not sink @ left.load.real > 0 or not named <= set(left.buses.index):
         return None
     if not study.names_source:
         return arguments | {"p_limits": False}

@@ -135,7 +135,7 @@ def surviving_part(intact, outage):
 def surplus(grid):
     """Scheduled generation less load."""
     buses = grid.buses
-    return grid.units.pg.sum() + (buses.embedded + buses.dc - grid.load).sum().real
+    return grid.units.pg.sum() + (buses.embedded.sum() + buses.dc.sum()).real - grid.gross_load
 
 
 def after_outage(intact, outage, study):
@@ -169,7 +169,7 @@ class Growth:
         self.sink = rates(grid.buses, study.grow_buses, study.grow_areas)
         source = rates(grid.buses, study.source_buses, study.source_areas)
         self.source = source[grid.unit_positions]
-        self.load = grid.load.to_numpy()
+        self.load = grid.load
         self.net_load = self.load - grid.buses.embedded.to_numpy()
         self.p = grid.units.pg.to_numpy()
         self.pmax = grid.units.pmax.to_numpy()

@@ -55,14 +55,15 @@ class Grid:
     @property
     def load(self):
         """Each bus's gross load, fixed and dispatchable, as P + jQ."""
-        load = self.buses.fixed_load.copy()
-        for row in self.dispatchable_loads.itertuples():
-            load[row.bus] -= row.pg + 1j * row.qg
+        loads = self.dispatchable_loads
+        load = self.buses.fixed_load.to_numpy(copy=True)
+        for bus, p, q in zip(loads.bus, loads.pg, loads.qg, strict=True):
+            load[self.buses.index.get_loc(bus)] -= p + 1j * q
         return load
 
     @property
     def gross_load(self):
-        return self.load.to_numpy().real.sum()
+        return self.load.real.sum()
 
     @property
     def reference_unit(self):
@@ -134,7 +135,7 @@ def problem_of(grid, q_limits):
     buses = grid.buses
     units = grid.units
     generation = grid.at_buses(units.pg) + 1j * grid.at_buses(units.qg.mask(units.regulates, 0))
-    injection = generation + (buses.embedded + buses.dc - grid.load).to_numpy()
+    injection = generation + (buses.embedded + buses.dc).to_numpy() - grid.load
     vg = units[units.regulates].groupby("bus").vg.first().reindex(buses.index)
     reference = buses.index.get_loc(units.bus[grid.reference_unit])
     qmin = grid.at_buses(units.qmin.where(units.regulates, 0))
