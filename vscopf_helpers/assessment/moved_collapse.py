@@ -33,7 +33,6 @@ CLOSE_LOADING = 0.01
 # peak counts. A collapse that has moved by over this part of the room is traced in full too.
 FAR_PART = 0.02
 SLIGHT_RISE = 0.1  # of a voltage, as a part of the steepest fall
-STEEPER = 1.5  # times the least slope before it; a bus that leaves a limit does less
 
 
 def moved_collapse(nearby: Nearby, base: PowerFlow, growth: Growth) -> Curve | None:
@@ -42,23 +41,16 @@ def moved_collapse(nearby: Nearby, base: PowerFlow, growth: Growth) -> Curve | N
     # A growth with corners can leave the solvable region and come back, so no part may be skipped.
     if growth.supplies or growth.end < np.inf:
         return None
-    if intact.margin is None or len(intact.points) < 2 or _has_shoulder(intact):
+    if intact.margin is None or len(intact.points) < 2:
         return None
     found = _Search(nearby, base, growth).run()
-    if found is None or found.margin is None or nearby.may_have_recovered(base, found.end):
+    if found is None or found.margin is None:
         return None
     room = intact.margin - 1
     if found.margin <= 1 + min(CLOSE_PART * room, CLOSE_LOADING):
         return None
     has_moved_far = abs(found.margin - intact.margin) > FAR_PART * room
     return None if has_moved_far and not intact.q_limits else found
-
-
-def _has_shoulder(curve: Curve) -> bool:
-    """Whether it flattens and then steepens again. An outage could turn that into a collapse."""
-    rates = np.array([point.loading_rate / point.loading for point in curve.points[:-1]])
-    flattest_so_far = np.minimum.accumulate(rates)
-    return bool((rates > STEEPER * flattest_so_far).any())
 
 
 class _Solved(NamedTuple):

@@ -18,7 +18,6 @@ from ..stability.reactive_limits import ReactiveLimits
 # A solution that lies further from its start may be another one than the grid would settle at.
 NEAR_MAGNITUDE = 0.2
 NEAR_ANGLE = np.pi / 2
-FEW_REGULATORS = 10  # with fewer buses holding their voltage, one more may decide on stability
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +62,6 @@ class Nearby:
         V = start.V * moved / abs(moved)
         V[start.equations.pq] *= abs(moved[start.equations.pq])
         return replace(start, V=V)
-
-    def may_have_recovered(self, base: PowerFlow, later: PowerFlow) -> bool:
-        """Whether the curve from `base` may have collapsed, and risen again to `later`.
-
-        It can if a bus leaves a reactive limit on the way, and is among the last to regulate.
-        """
-        if self.limits is None or len(later.equations.pv) >= FEW_REGULATORS:
-            return False
-        side = self.limits.side(base.equations, base.S)
-        later_side = self.limits.side(later.equations, later.S)
-        return bool(((side != 0) & (later_side != side)).any())
 
     @cached_property
     def limits(self) -> ReactiveLimits | None:

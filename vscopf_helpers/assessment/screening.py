@@ -4,6 +4,7 @@ An outage is *cleared* by its solved base case and a stable solution at the requ
 found near the intact grid's. The two must also lie on one curve, as a grid can collapse and yet
 have solutions further on. That is taken for shown if a continuation would step from one to the
 other; otherwise the curve is traced that far. Every other outage gets its exact margin.
+On a small grid all get it, and are cleared by that.
 """
 
 from collections.abc import Sequence
@@ -29,10 +30,10 @@ WORST_FEW = 5  # so many of the outages that have the margin get an exact one to
 
 
 class _Screened(NamedTuple):
-    """An outage's margin and, if it is cleared, how steeply its voltages fall when loaded."""
+    """An outage's margin and, if it is cleared, a number by which it is ranked among the worst."""
 
     margin: Margin
-    steepness: float = 0.0
+    severity: float = 0.0
 
 
 def screened_margins(
@@ -46,8 +47,8 @@ def screened_margins(
 ) -> list[Margin]:
     """For each outage in order, "cleared" if it has the `required` margin, and else its own.
 
-    The `worst_few` of the cleared get their own too. Those whose voltages fall most steeply are
-    taken for the worst, which they need not be.
+    The `worst_few` of the cleared get their own too. On a large grid, those whose voltages fall
+    most steeply are taken for the worst, which they need not be.
     """
     if not outages:
         return []
@@ -58,7 +59,7 @@ def screened_margins(
     margins = [answer.margin for answer in screened]
 
     cleared = [k for k, margin in enumerate(margins) if margin.status == "cleared"]
-    cleared.sort(key=lambda k: screened[k].steepness, reverse=True)
+    cleared.sort(key=lambda k: screened[k].severity, reverse=True)
     for k in cleared[:worst_few]:
         if progress.time_is_up():
             break
@@ -89,12 +90,14 @@ class _Screen:
         if skipped:
             return _Screened(Margin(skipped))
         scenario = analysis.scenario(outage)
+        if analysis.is_small:
+            return self._by_exact_margin(analysis.margin_in(scenario))
         far_end = self._solution_at_required(scenario) if scenario else None
         if scenario is None or far_end is None:
             return _Screened(analysis.margin_in(scenario))
 
         base, growth, _ = scenario
-        point = _after_one_step(scenario, far_end, self._required_loading(growth))
+        point = _after_one_step(scenario, far_end, self._required_loading(growth.mw))
         if point is None:
             curve = self._trace_to_required(base, growth)
             if not _has_arrived(curve, growth):
@@ -103,22 +106,27 @@ class _Screen:
         cleared = Margin("cleared", mw=growth.mw, strain=analysis.strain(base))
         return _Screened(cleared, _steepness(point))
 
-    def _required_loading(self, growth: Growth) -> float:
-        by_mw = 1 + (self.required.mw or 0) / growth.mw
+    def _by_exact_margin(self, found: Margin) -> _Screened:
+        if not (found.loading and found.mw > 0) or found.loading < self._required_loading(found.mw):
+            return _Screened(found)
+        return _Screened(Margin("cleared", mw=found.mw, strain=found.strain), -found.loading)
+
+    def _required_loading(self, growth_mw: float) -> float:
+        by_mw = 1 + (self.required.mw or 0) / growth_mw
         return max(self.required.margin or 1, by_mw)
 
     def _solution_at_required(self, scenario: Scenario) -> PowerFlow | None:
         base, growth, nearby = scenario
         if nearby is None or self.intact_solution is None or not growth.mw > 0:
             return None
-        loading = self._required_loading(growth)
+        loading = self._required_loading(growth.mw)
         if loading >= growth.end:
             return None
         start = nearby.start(self.intact_solution, base)
         return nearby.solution(start, added=growth.stretch(loading).at(loading))
 
     def _trace_to_required(self, base: PowerFlow, growth: Growth) -> Curve:
-        shortened = replace(growth, end=min(growth.end, self._required_loading(growth)))
+        shortened = replace(growth, end=min(growth.end, self._required_loading(growth.mw)))
         return continuation(base, shortened, self.analysis.study.q_limits)
 
 
@@ -132,9 +140,7 @@ def _has_arrived(curve: Curve, growth: Growth) -> bool:
 
 def _after_one_step(scenario: Scenario, far_end: PowerFlow, loading: float) -> Point | None:
     """`far_end` as a point, if it is near the base case's tangent, with no sign of a fold."""
-    base, growth, nearby = scenario
-    if nearby is None or nearby.may_have_recovered(base, far_end):
-        return None
+    base, growth, _ = scenario
     stretch = growth.stretch(1)
     if not 1 < loading < stretch.end:  # no step passes a corner
         return None

@@ -24,6 +24,8 @@ class Ratings:
         nominal: the per-unit `rate_a` that stands for full loading; infinite if there is none.
         at_ends: the per-unit flow at full loading, a row for each end; infinite if there is none.
         limit_percent: the highest loading that is allowed.
+        end_shunts: those that count in a branch's flow, a row for each end. A rated current also
+            feeds the end shunt, such as a transformer's iron losses.
     """
 
     def __init__(self, net: Network) -> None:
@@ -44,6 +46,7 @@ class Ratings:
         has_own_limit = self.by_current & (rate_a > 0)
         share = np.divide(rate_a, nominal, out=np.ones(len(rate_a)), where=has_own_limit)
         self.limit_percent = FULL_LOADING * share
+        self.end_shunts = np.where(self.by_current, [net.shunt_from, net.shunt_to], 0)
 
     @property
     def limit_mva(self) -> np.ndarray:
@@ -61,10 +64,8 @@ class Ratings:
         net = self.net
         S = np.array(flows or net.flows(V))
         vm = abs(V)[np.array([net.from_bus, net.to_bus])]
-        # The current at a terminal also feeds the end shunt, such as a transformer's iron losses.
-        shunts = np.array([net.shunt_from, net.shunt_to])
-        current = abs(S / vm + shunts.conj() * vm)
-        shares = np.where(self.by_current, current, abs(S)) / self.at_ends
+        S = S + self.end_shunts.conj() * vm**2
+        shares = np.where(self.by_current, abs(S) / vm, abs(S)) / self.at_ends
         return np.where(self.is_rated, FULL_LOADING * shares.max(axis=0), np.nan)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import listing
+from ..grid.ratings import Ratings
 from .problem import USUAL_BASE_MVA, Problem, Solution
 
 TOLERANCE = 1e-6  # as a share of a quantity's scale, or of its value if that is more
@@ -95,8 +96,8 @@ def _on_powers(problem: Problem, solution: Solution) -> Iterator[_Check]:
     extra_q = q[loads] - p[loads] * ratios
     yield _Check("the power factor of dispatchable load", units[loads], extra_q, unit="MVAr")
 
-    S = np.array(net.flows(V))  # a row for each end
-    V_end = V[np.array([net.from_bus, net.to_bus])]
+    V_end = V[np.array([net.from_bus, net.to_bus])]  # a row for each end
+    S = np.array(net.flows(V)) + Ratings(net).end_shunts.conj() * abs(V_end) ** 2
     measures = {"apparent": abs(S), "real": abs(S.real), "current": abs(S / V_end)}
     for kind in problem.line_limits:
         what = f"the {kind} limit of branch"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, optional_import
+from ...errors import InputError, listing, optional_import
 from ...grid.case import REFERENCE, Case, end_shunts, of_kind
 from ...grid.network import Network
 from ...grid.ratings import FULL_LOADING, rating_columns
@@ -62,6 +62,12 @@ def apply_set_points(case: Case, net: pandapowerNet) -> None:
     """Give the generating elements of `net` the set points that `case` holds."""
     if "element" not in case.generators:
         raise InputError(f"{case.label} did not come from a pandapower net")
+    added = case.generators.index[case.generators.element.isna()]
+    if len(added):
+        raise InputError(
+            f"generator {listing(added)} was added to the case, and the net has no element for it: "
+            "give the net a controllable `sgen` instead, or write the result as .json"
+        )
     elements = _by_element(case.generators, (*ADJUSTABLE, "xward", "dcline"))
     for element, units in elements.items():
         missing = units.index.difference(net[element].index)
@@ -71,11 +77,21 @@ def apply_set_points(case: Case, net: pandapowerNet) -> None:
         table = net[element]
         values = _set_points(case, element, units, table)
         _update(table, {name: value for name, value in values.items() if name in table})
+    net.gen.loc[_turned_slacks(case), "slack"] = False
     if "ext_grid" in elements:
         # It has no P to set, so a distributed slack would share out its part again.
         net.get("user_pf_options", {}).pop("distributed_slack", None)
     optional_import("pandapower", "pandapower nets").reset_results(net)
     net["converged"] = net["OPF_converged"] = False
+
+
+def _turned_slacks(case: Case) -> np.ndarray:
+    """The `gen`s on a reference bus whose angle an OPF has moved. As slacks, they would have 0."""
+    units = case.generators
+    buses = case.buses
+    is_turned = (buses.type == REFERENCE) & (buses.va != 0)
+    turned = buses.index[is_turned].difference(units.bus[of_kind(units, "ext_grid")])
+    return units.element_index[of_kind(units, "gen") & units.bus.isin(turned)].to_numpy(int)
 
 
 def _set_points(

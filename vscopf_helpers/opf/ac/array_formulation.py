@@ -7,6 +7,7 @@ import numpy as np
 
 from ...grid.costs import Cost
 from ...grid.network import Network
+from ...grid.ratings import Ratings
 from ..problem import Problem
 from .program import OBJECTIVE, ONE, Phasors, PowerRows, Program, Terms
 
@@ -124,7 +125,7 @@ def _add_end_flows(
     rated = np.isfinite(net.rating)
     i = np.r_[net.from_bus[rated], net.to_bus[rated]]
     j = np.r_[net.to_bus[rated], net.from_bus[rated]]
-    y_ii = np.r_[net.y_ff[rated], net.y_tt[rated]]
+    y_ii = np.r_[net.y_ff[rated], net.y_tt[rated]] + Ratings(net).end_shunts[:, rated].ravel()
     y_ij = np.r_[net.y_ft[rated], net.y_tf[rated]]
     rating = np.tile(net.rating[rated], 2)
 

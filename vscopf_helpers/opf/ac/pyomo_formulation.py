@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import NumericValue
 
 from ...grid.network import Network
+from ...grid.ratings import Ratings
 from ..problem import Problem
 from .model import LEAST_VMIN
 
@@ -128,8 +129,9 @@ def add_line_limits(m: pyo.Block, net: Network, kinds: tuple[str, ...]) -> None:
     if not kinds:
         return
     vm, va = list(m.vm.values()), list(m.va.values())
-    from_ends = (net.from_bus, net.to_bus, net.y_ff, net.y_ft)
-    to_ends = (net.to_bus, net.from_bus, net.y_tt, net.y_tf)
+    shunt_from, shunt_to = Ratings(net).end_shunts
+    from_ends = (net.from_bus, net.to_bus, net.y_ff + shunt_from, net.y_ft)
+    to_ends = (net.to_bus, net.from_bus, net.y_tt + shunt_to, net.y_tf)
     for ends in (from_ends, to_ends):
         for k in np.flatnonzero(np.isfinite(net.rating)):
             i, j, y_ii, y_ij = (array[k].item() for array in ends)

@@ -21,6 +21,7 @@ import scipy.sparse as sp
 
 from ...errors import InputError
 from ...grid.network import Quantity
+from ...grid.ratings import Ratings
 from ..problem import Problem
 from .boxes import Boxes, largest_injection, least_injection, output_range
 from .lifting import Lifting, Product
@@ -146,9 +147,13 @@ class Relaxation:
         if not rated.size:
             return []
         rating = self.net.rating[rated]
-        currents = self.lifting.I_from, self.lifting.I_to
+        lifting = self.lifting
+        shunt_from, shunt_to = Ratings(self.net).end_shunts
+        from_ends = lifting.V_from, lifting.I_from + shunt_from * lifting.V_from
+        to_ends = lifting.V_to, lifting.I_to + shunt_to * lifting.V_to
         limits = []
-        for (P, Q), current in zip(self.flows, currents, strict=True):
+        for voltage, current in (from_ends, to_ends):
+            P, Q = lifting.product(voltage, current)
             if "apparent" in kinds:
                 loading = cp.vstack([P[rated] / rating, Q[rated] / rating])
                 limits.append(cp.SOC(np.ones(len(rated)), loading))
@@ -156,7 +161,7 @@ class Relaxation:
                 most = self.net.rating / self.scale
                 limits += _within(P / self.scale, -most, most)
             if "current" in kinds:
-                squared = self.lifting.product(current, current).real
+                squared = lifting.product(current, current).real
                 limits.append(squared[rated] / rating**2 <= 1)
         return limits
 
