@@ -5,6 +5,7 @@ voltages little, switches one bus at most, and is so short that Newton's method 
 """
 
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -186,7 +187,7 @@ def drawn_in(problem, limit, point):
 def base_case(problem):
     """The solution that is reached from no load, and then by drawing the limits in; or None.
 
-    The lower limits come first: they raise the voltages, and the upper ones may need that.
+    The grid may collapse under one kind of limit alone, so each kind is tried first.
     """
     start = unloaded_start(problem)
     surplus = unscheduled(problem, start.v)
@@ -197,6 +198,12 @@ def base_case(problem):
         return replace(unlimited, injection=problem.injection + (1 - share) * surplus)
 
     assert newton(loaded(0), start) is not None, "the oracle's start is not stable"
-    point = carried(loaded, start)
-    point = point and drawn_in(replace(problem, qmax=no_limit), "qmin", point)
-    return point and drawn_in(problem, "qmax", point)
+    free = carried(loaded, start)
+    if free is None:
+        return None
+    for first, second in permutations(["qmin", "qmax"]):
+        halfway = drawn_in(replace(unlimited, **{first: getattr(problem, first)}), first, free)
+        point = None if halfway is None else drawn_in(problem, second, halfway)
+        if point is not None:
+            return point
+    return None

@@ -102,6 +102,16 @@ def test_the_oracle_stops_at_a_smooth_first_peak(start_mw):
     assert start_mw + found.margin_mw == pytest.approx(699.5, abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("name", "elements", "vm_min"),
+    [("harsh 10", {"branches": (2,)}, 1.01562), ("harsh_mixed 33", {"generators": (7,)}, 0.95190)],
+)
+def test_the_oracle_finds_a_base_case_that_needs_one_kind_of_limit_first(name, elements, vm_min):
+    """Trying every combination of the buses' states gives this solution, and no other."""
+    found = after(named_case(name), Study(q_limits=True), **elements)
+    assert found.vm_min == pytest.approx(vm_min, abs=1e-5)
+
+
 @pytest.mark.parametrize("module", ["power_flow", "indices", "tables", "rules"])
 def test_the_oracle_imports_nothing_of_the_package(module):
     source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
@@ -111,5 +121,6 @@ def test_the_oracle_imports_nothing_of_the_package(module):
             imported |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
             imported.add(node.module)
-    libraries = {"collections.abc", "dataclasses", "functools", "typing", "numpy", "pandas"}
-    assert imported <= libraries | {"oracle.power_flow", "oracle.indices", "oracle.tables"}
+    standard = {"collections.abc", "dataclasses", "functools", "itertools", "typing"}
+    own = {"oracle.power_flow", "oracle.indices", "oracle.tables"}
+    assert imported <= standard | own | {"numpy", "pandas"}

@@ -70,6 +70,6 @@ def test_solve_meets_a_margin_that_a_known_dispatch_has():
 
 
 def test_a_dispatch_has_its_c_index_although_some_units_hold_no_voltage():
-    findings = [finding for seed in range(4) for finding in invariants.c_index_of_dispatch(seed)]
+    findings = [finding for seed in range(6) for finding in invariants.c_index_of_dispatch(seed)]
     assert len(findings) >= 3  # a threshold may be out of reach
     assert not [finding.detail for finding in findings if not finding.holds]
