@@ -136,7 +136,8 @@ def screening_in(study):
         return
     analysis = ContingencyAnalysis(Network(study.case), OurStudy(**study.arguments))
     for outage, theirs in zip(study.outages, expected, strict=True):
-        mw = np.nan_to_num(theirs.margin_mw, nan=-1.0)  # without a base case, even 0 MW is too much
+        # Without a base case, even 0 MW is too much.
+        mw = -1.0 if np.isnan(theirs.margin_mw) else theirs.margin_mw
         levels = [share * intact.margin_mw for share in (0, 0.1, 0.4, 0.7, 0.95)]
         if 0 <= theirs.margin_mw < np.inf:
             levels += [0.98 * mw, mw + 2 * tolerance_mw(mw), 1.01 * mw, 1.1 * mw]
