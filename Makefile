@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: reproduce quick lab test test-wheel test-oracle test-oldest bench lock
+.PHONY: reproduce quick lab lint check test test-wheel test-oracle test-oldest bench lock
 
 reproduce: $(READY)  ## every notebook, table and figure
 	$(BIN)/vscopf reproduce
@@ -23,13 +23,18 @@ book: $(READY)  ## the saved notebooks, the manual and the reference, as site/ht
 	rm -rf site
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir book --doctree-dir site/doctrees . site/html
 
-test: $(READY)
+lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+check: lint  ## before each commit: the tests that run no notebook
+	$(BIN)/pytest -q -n 2 --dist worksteal -rfE -m "not notebook"
+
+test: lint
 	$(MAKE) book
 	$(MAKE) test-wheel
-	$(BIN)/pytest -q -n 2 -rfEs
+	$(BIN)/pytest -q -n 2 --dist worksteal -rfEs
 
 # The wheel alone, outside the checkout, runs every notebook. It borrows .venv's libraries, so that
 # they are not installed twice.

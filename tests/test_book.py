@@ -13,6 +13,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 import vscopf_helpers as vh
 
 pytest.importorskip("myst_nb")
+pytestmark = pytest.mark.notebook
 
 ROOT = Path(__file__).parents[1]
 

@@ -78,6 +78,7 @@ def test_an_interrupted_sweep_resumes(solves, tmp_path, monkeypatch):
     assert (solves("case14"), solves("case9")) == (0, 2)
 
 
+@pytest.mark.notebook
 def test_failing_cases_are_marked_and_the_others_finish(tmp_path, capsys):
     cases = ["-p", "cases", "[case9, case39, missing]", "-p", "thresholds", "{case39: 0.95}"]
     assert main(["reproduce", "table1", "--quick", "--out", str(tmp_path), *cases]) == 1
@@ -91,6 +92,7 @@ def test_failing_cases_are_marked_and_the_others_finish(tmp_path, capsys):
     assert not (tmp_path / "figures").exists() and not (tmp_path / "data").exists()
 
 
+@pytest.mark.notebook
 def test_a_rerun_changes_no_figure(tmp_path):
     def figures(folder):
         assert main(["reproduce", "tour", "--out", str(tmp_path / folder)]) == 0
@@ -153,6 +155,7 @@ def test_verdicts():
     }
 
 
+@pytest.mark.notebook
 def test_a_notebook_runs_in_our_interpreter_whatever_the_names(tmp_path, monkeypatch):
     (folder := tmp_path / "kernels" / "python3").mkdir(parents=True)
     another = {"argv": [str(tmp_path / "no_python")], "display_name": "", "language": "python"}

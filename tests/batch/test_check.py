@@ -15,6 +15,8 @@ from vscopf_helpers.batch.check.comparison import Comparison
 from vscopf_helpers.cli import main, reproduce
 from vscopf_helpers.locations import RESOURCES
 
+pytestmark = pytest.mark.notebook
+
 PARAMETERS = 'quick = False\noutput_dir = ""\njobs = 1'
 SWEEP = """
 import time

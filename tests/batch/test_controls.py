@@ -13,6 +13,8 @@ import pytest
 import vscopf_helpers as vh
 from vscopf_helpers.batch import notebooks
 
+pytestmark = pytest.mark.notebook
+
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data" / "controls"
 GRIDS = {

@@ -6,6 +6,7 @@ notebook is run with that parameter, in the quick setting.
 
 import ast
 import re
+from collections import defaultdict
 from typing import NamedTuple
 
 import nbformat
@@ -37,24 +38,36 @@ def exercises(path):
     return [Exercise(*text.split("<details>")) for text in texts]
 
 
-def each_exercise():
+def each_run():
+    """A notebook and those of its exercises that have the same parameters, by their numbers."""
     for path in LESSONS:
+        runs = defaultdict(dict)
         for number, exercise in enumerate(exercises(path), 1):
-            yield pytest.param(path, exercise, id=f"{notebooks.short_name(path)}-{number}")
+            runs[repr(exercise.settings)][number] = exercise
+        for numbered in runs.values():
+            name = "-".join([notebooks.short_name(path), *map(str, numbered)])
+            yield pytest.param(path, numbered, id=name)
 
 
-@pytest.mark.parametrize(("path", "exercise"), list(each_exercise()))
-def test_an_answer_runs_and_holds(path, exercise, tmp_path, monkeypatch):
+@pytest.mark.notebook
+@pytest.mark.parametrize(("path", "numbered"), list(each_run()))
+def test_the_answers_run_and_hold(path, numbered, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert exercise.settings.keys() <= notebooks.defaults(path).keys()
-    assert "assert " in exercise.code
+    settings = numbered[min(numbered)].settings
+    assert settings.keys() <= notebooks.defaults(path).keys()
     scope = {"__name__": "__main__"}  # as in a kernel
     for cell in nbformat.read(path, 4).cells:
         if cell.cell_type == "code":
             exec(cell.source, scope)
         if "parameters" in cell.metadata.get("tags", []):
-            scope |= {"quick": True, "jobs": 1, "output_dir": str(tmp_path)} | exercise.settings
-    exec(exercise.code, scope)
+            scope |= {"quick": True, "jobs": 1, "output_dir": str(tmp_path)} | settings
+
+    after_notebook = dict(scope)
+    for number, exercise in numbered.items():
+        assert "assert " in exercise.code
+        exec(compile(exercise.code, f"exercise {number}", "exec"), scope)
+        scope.clear()  # no answer may need the names that another has set
+        scope |= after_notebook
     pyplot.close("all")
 
 

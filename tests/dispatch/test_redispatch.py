@@ -251,3 +251,41 @@ def test_only_what_minimises_a_cost_needs_one():
     assert (best.status, best.cost) == ("optimal", None)
     with pytest.raises(vh.InputError, match="no cost data"):
         solve_with_vcpi_limit(case, 0.5)
+
+
+def single_moves(case, size_mw):
+    """The case with one set point or one P moved, by what weighs `size_mw` in a redispatch."""
+    units = case.generators
+    for sign in (1, -1):
+        for at in units.bus.unique():
+            moved = case.copy()
+            moved.generators.loc[units.bus == at, "vg"] += sign * size_mw / 1000
+            yield moved
+        for row in units.index:
+            moved = case.copy()
+            moved.generators.loc[row, "pg"] += sign * size_mw / 2  # the reference moves as much
+            yield moved
+
+
+@pytest.mark.parametrize(
+    ("name", "margin"), [("case57", 1.66), ("case57", 1.64), ("case_ieee30", 1.58), ("case9", 2.6)]
+)
+def test_no_single_move_beats_the_answer(name, margin):
+    """Units reach their reactive limits in the intact grid, and their voltages then drift."""
+    case = vh.load_case(name)
+    case.buses[["vmin", "vmax"]] = [0.9, 1.1]
+    case.generators.loc[1, ["qmin", "qmax"]] = [-500, 500]
+    result = vh.solve(case, margin=margin, q_limits=True, objective="redispatch")
+    size_mw = result.moved_mw + 1000 * (result.moved.vg_pu - result.moved.vg_before_pu).abs().sum()
+    for moved in single_moves(case, 0.95 * size_mw):
+        found = vh.assess(moved, q_limits=True, required_margin=margin)
+        units = moved.generators
+        is_allowed = found.vm_min and units.pg.between(units.pmin, units.pmax).all()
+        assert not (found.met and is_allowed and found.buses.vm_pu.between(0.9, 1.1).all())
+
+
+def test_units_that_reach_a_reactive_limit_keep_their_set_points():
+    case = vh.load_case("case57")
+    case.buses[["vmin", "vmax"]] = [0.9, 1.1]
+    moved = vh.solve(case, margin=1.66, q_limits=True, objective="redispatch").moved
+    assert (moved.vg_pu - moved.vg_before_pu).to_dict() == pytest.approx({1: 0.0195}, abs=1e-4)

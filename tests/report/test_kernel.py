@@ -6,6 +6,8 @@ from nbclient import NotebookClient
 
 from vscopf_helpers.batch.notebooks import _OwnKernel
 
+pytestmark = pytest.mark.notebook
+
 START = """
 import matplotlib as mpl
 import vscopf_helpers as vh

@@ -73,18 +73,13 @@ class Redispatch:
 
     @cached_property
     def costs(self) -> dict[str, Cost]:
-        """The objective's terms in "p" and in "q", as costs in MW.
-
-        A unit at a reactive limit holds no voltage, and stays there unless its set point moves.
-        """
+        """The objective's terms in "p" and in "q", as costs in MW."""
         net = self.net
         earlier_on_bus = pd.Series(net.generator_bus).groupby(net.generator_bus).cumcount()
         slope = net.base * (1 + TIE_BREAK * earlier_on_bus.to_numpy())
-        at_qmin, at_qmax = self.at_limits(self.before.generation)
-        holds_no_voltage = ~net.regulating | (at_qmin | at_qmax)[net.generator_bus]
         return {
             "p": _distance_from(self.before.generation.real, slope),
-            "q": _distance_from(self.before.generation.imag, np.where(holds_no_voltage, slope, 0)),
+            "q": _distance_from(self.before.generation.imag, np.where(net.regulating, 0, slope)),
         }
 
     def at_limits(self, generation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

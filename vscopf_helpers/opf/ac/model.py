@@ -48,7 +48,9 @@ class AcModel(ABC):
         self.pg = program.variables(start.generation.real, *net.limits("p"))
         self.qg = program.variables(start.generation.imag, *net.limits("q"))
         (self.surplus,) = program.variables(0.0, low=0.0, high=0.0)
-        self.set_point, self.set_point_cost = add_set_points(program, problem, self.vm)
+        self.set_point, self.set_point_cost = add_set_points(
+            program, problem, vm=self.vm, qg=self.qg
+        )
         self.minimise_cost()
 
     def minimise_cost(self) -> None:
