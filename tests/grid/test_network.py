@@ -29,8 +29,9 @@ def test_a_generator_on_a_pq_bus_keeps_its_reactive_power():
         [bus(1, 3), bus(2, 1, 60, 30)], [unit(1), unit(2, 10, 1.08, qg=10)], [line(1, 2, 0.02, 0.2)]
     )
     found = vh.assess(case)
-    assert found.vm_min == pytest.approx(vh.assess(two_bus(50, 20)).vm_min)
-    assert "PQ bus 2 has a generator" in found.warnings[0]
+    netted = vh.assess(two_bus(50, 20))
+    assert found.vm_min == pytest.approx(netted.vm_min)
+    assert found.c_index_min == pytest.approx(netted.c_index_min)
 
 
 def test_a_grid_without_load_buses_is_a_plain_opf():

@@ -15,6 +15,9 @@ from .validation import validate
 
 Quantity = Literal["p", "q"]  # real or reactive power
 FULL_TURN = 360  # degrees; as a limit on an angle difference, it means none
+# In p.u., at a stand-in reference. If that is at a reactive limit and no branch carries power,
+# nothing else would tie the voltage to any equation.
+STRAY_SHUNT = 1e-10j
 
 
 class Network(Topology):
@@ -253,6 +256,7 @@ class Network(Topology):
         self.y_tt = y + self.charging
         self.shunt_from, self.shunt_to = (y / self.base for y in end_shunts(branches))
         self._bus_shunt = as_complex(self.buses.gs, self.buses.bs) / self.base
+        self._bus_shunt[np.intersect1d(self.reference, self.q_limited)] += STRAY_SHUNT
 
     def _sum_admittances(self) -> None:
         """Set `shunt` and `Y`."""
