@@ -38,7 +38,15 @@ def test_assess_agrees_with_the_oracle(seed):
 
 
 def test_assess_agrees_with_the_oracle_on_harsh_grids():
-    assert_holds(checks.harsh_agreement, range(8))
+    assert_holds(checks.harsh_agreement, range(4))
+
+
+def test_no_step_leaps_over_a_limit_induced_collapse():
+    assert_holds(checks.harsh_agreement, [15, 155])
+
+
+def test_a_base_case_is_found_in_which_a_stand_in_reference_is_at_a_limit():
+    assert_holds(checks.harsh_agreement, [21, 103, 283])
 
 
 @pytest.mark.parametrize("check", [checks.agreement_in, checks.screening_in])

@@ -11,7 +11,7 @@ from .. import progress
 from ..errors import NotSolvedError
 from ..grid.network import Network
 from ..grid.outage import Outage
-from ..stability.continuation import Curve, continuation
+from ..stability.continuation import Curve, continuation, is_small
 from ..stability.directions import Direction
 from ..stability.growth import Growth
 from ..stability.power_flow import PowerFlow, power_flow
@@ -23,11 +23,6 @@ from .moved_collapse import moved_collapse
 from .nearby import Nearby
 from .outage_batches import each_outage
 from .strain import Strain, strain_of
-
-# On a grid with no more buses, or no more that hold a voltage, every curve is traced in full. That
-# is cheap, and such a curve often peaks twice, which no shortcut can tell.
-FEW_BUSES = 100
-FEW_REGULATORS = 20
 
 
 class Margin(NamedTuple):
@@ -86,12 +81,6 @@ class ContingencyAnalysis:
         """The intact grid, with its reference units at what they give."""
         return as_solved(self.intact.flow) if self.intact else self.given
 
-    @property
-    def is_small(self) -> bool:
-        """Whether the grid is one on which no shortcut is taken."""
-        net = self.given
-        return net.size <= FEW_BUSES or net.size - len(net.pq) <= FEW_REGULATORS
-
     def scenario(self, outage: Outage) -> Scenario | None:
         """The solved base case after `outage`, and its growth; None if there is no solution."""
         opened = self._opened(outage)
@@ -142,7 +131,9 @@ class ContingencyAnalysis:
         base, growth, nearby = scenario
         if not growth.mw and self._loses_sink(base.net):
             return Margin("sink_lost", loading=1.0, mw=0.0, strain=self.strain(base))
-        curve = moved_collapse(nearby, base, growth) if nearby and not self.is_small else None
+        curve = None
+        if nearby and not is_small(self.net):
+            curve = moved_collapse(nearby, base, growth)
         return self.margin_of(base, curve or self._whole_curve(scenario))
 
     def margin_of(self, base: PowerFlow, curve: Curve) -> Margin:

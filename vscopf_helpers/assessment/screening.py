@@ -16,7 +16,7 @@ import numpy as np
 
 from .. import progress
 from ..grid.outage import Outage
-from ..stability.continuation import MAX_CORRECTION, MAX_STEP, Curve, continuation
+from ..stability.continuation import MAX_CORRECTION, MAX_STEP, Curve, continuation, is_small
 from ..stability.corrector import Corrector, Point
 from ..stability.flow_equations import state
 from ..stability.growth import Growth, Stretch
@@ -90,7 +90,7 @@ class _Screen:
         if skipped:
             return _Screened(Margin(skipped))
         scenario = analysis.scenario(outage)
-        if analysis.is_small:
+        if is_small(analysis.net):
             return self._by_exact_margin(analysis.margin_in(scenario))
         far_end = self._solution_at_required(scenario) if scenario else None
         if scenario is None or far_end is None:

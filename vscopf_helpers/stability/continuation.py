@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import progress
 from ..errors import InputError
+from ..grid.network import Network
 from ..statuses import WITH_MARGIN, CurveEnd
 from .corrector import Corrector, Point, scale
 from .directions import Direction
@@ -37,6 +38,9 @@ POINTS_PER_BUS = 4  # so many more, if every event or corner is a point
 MAX_LOADING = 1e6
 MAX_POWER = 1e4  # p.u., added at some bus
 SAME_LOADING = 1e-9
+# A grid is small if it has no more buses, or no more that hold a voltage.
+FEW_BUSES = 100
+FEW_REGULATORS = 20
 
 
 @dataclass
@@ -122,8 +126,8 @@ def continuation(
         direction: by default, every load and every unit's P grows in proportion.
         q_limits: switch PV buses at their reactive limits. `flow` must be solved with them.
         max_step: a smaller one gives more points to plot, and the same margin.
-        locate_events: find the loading of every switch at a reactive limit. Otherwise, switches
-            that one step leaps over get the loading of its end.
+        locate_events: find the loading of every switch at a reactive limit. Otherwise, on a
+            grid that is not small, switches that one step leaps over get the loading of its end.
         loading: that for which `flow.V` is solved. `flow.S` is always the injection at 1.
         first_step: a short one saves time where the collapse is known to be near.
     """
@@ -149,8 +153,13 @@ def continuation(
     if start is None:  # not even a step of no length succeeds
         return replace(curve, stop="step_floor")
     curve.points = [start]
-    curve.stop = _Follower(curve, locate_events, first_step).follow()
+    curve.stop = _Follower(curve, locate_events or is_small(flow.net), first_step).follow()
     return curve
+
+
+def is_small(net: Network) -> bool:
+    """Whether no shortcut is taken on this grid: its curves often peak twice, and are cheap."""
+    return net.size <= FEW_BUSES or net.size - len(net.pq) <= FEW_REGULATORS
 
 
 def _is_felt(curve: Curve) -> bool:

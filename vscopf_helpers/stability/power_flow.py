@@ -200,8 +200,8 @@ def _within_limits(given: PowerFlow, unlimited: PowerFlow | None) -> PowerFlow |
     """A solution with reactive limits: from the one without them, or else from the stored state."""
     net = given.net
     limits = ReactiveLimits.of(net)
-    if unlimited and (tightened := _tighten(unlimited, limits)):
-        return tightened
+    if unlimited and (found := _tighten(unlimited, limits) or _by_sides(unlimited, limits)):
+        return found
     flow = newton(at_voltages(given, net.stored_voltage, limits), limits)
     stable_orientation = unlimited.orientation if unlimited else 1
     if flow is None or flow.orientation == stable_orientation:
@@ -209,6 +209,21 @@ def _within_limits(given: PowerFlow, unlimited: PowerFlow | None) -> PowerFlow |
     # It lies beyond a fold. That is only of use if it is what the file itself holds.
     distance = abs(abs(flow.V) - net.buses.vm)[net.buses.vm > 0].max()
     return replace(flow, unstable=True) if distance < SAME_STATE else None
+
+
+def _by_sides(flow: PowerFlow, limits: ReactiveLimits) -> PowerFlow | None:
+    """Draw in the lower limits before the upper ones, or else the reverse.
+
+    Only with a stand-in reference can both together leave no bus that holds a voltage.
+    """
+    if not np.isin(flow.net.reference, flow.net.q_limited).any():
+        return None
+    endless = np.full(flow.net.size, np.inf)
+    for one_side in (replace(limits, high=endless), replace(limits, low=-endless)):
+        halfway = _tighten(flow, one_side)
+        if halfway and (found := _tighten(halfway, limits)):
+            return found
+    return None
 
 
 def _tighten(flow: PowerFlow, limits: ReactiveLimits) -> PowerFlow | None:
