@@ -8,13 +8,15 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 
 import vscopf_helpers as vh
 from vscopf_helpers import progress
+from vscopf_helpers.assessment.contingencies import ContingencyAnalysis
 from vscopf_helpers.experiments.gains import against_plain_opf
-from vscopf_helpers.parallel import completed
+from vscopf_helpers.parallel import completed, worker_count
 from vscopf_helpers.report.run import Run
 
 CASES = ["case14", "case30", "case39", "case57"] * 3
@@ -124,3 +126,58 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
     with socket.socket() as ours, pytest.raises(vh.InputError, match="no Dask scheduler"):
         ours.bind(("127.0.0.1", 0))  # bound, and never listening
         list(completed(abs, [(1,)], scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}"))
+
+
+def test_a_worker_that_dies_costs_a_sweep_only_its_own_case(tmp_path):
+    def size(case):
+        if case.name == "case14":
+            psutil.Process().kill()
+        return {"buses": len(case.buses)}
+
+    run = Run("test", tmp_path, jobs=2)
+    rows = run.sweep(size, ["case9", "case14", "case30", "case5"])
+    assert rows.status.tolist() == ["ok", "error", "ok", "ok"]
+    assert rows.buses.dropna().tolist() == [9, 30, 5]
+    assert "worker died" in rows.message[1]
+    assert run.sweep(size, ["case14"]).status.tolist() == ["error"]
+
+
+def test_a_worker_that_dies_costs_a_study_only_its_own_outage(monkeypatch):
+    class Deadly(ContingencyAnalysis):
+        def skip_status(self, outage):
+            if outage and outage.branches == (3,):
+                psutil.Process().kill()
+            return super().skip_status(outage)
+
+    expected = vh.assess("case30", outages=True).outages.sort_index()
+    monkeypatch.setattr("vscopf_helpers.assessment.assess.ContingencyAnalysis", Deadly)
+    found = vh.assess("case30", outages=True, required_margin=1.1, jobs=2)
+    outages = found.outages.sort_index()
+    assert outages.status[2] == "worker_died"
+    pd.testing.assert_frame_equal(outages.drop(2), expected.drop(2))
+    assert found.met is None
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs processor affinity")
+def test_the_workers_are_no_more_than_the_processors_allowed():
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        assert worker_count(0) == worker_count(64) == 1
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+def test_workers_end_with_their_parent():
+    program = (
+        "import os, time; from vscopf_helpers.parallel import completed\n"
+        "def work(): print(os.getpid(), flush=True); time.sleep(600)\n"
+        "list(completed(work, [()], jobs=2))"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as parent:
+        worker = psutil.Process(int(parent.stdout.readline()))
+        parent.kill()
+    alive = psutil.wait_procs([worker], timeout=3)[1]
+    while alive and worker.status() != psutil.STATUS_ZOMBIE:
+        alive = psutil.wait_procs([worker], timeout=1)[1]
+        assert time.time() - worker.create_time() < 120

@@ -114,3 +114,39 @@ def test_a_signal_leaves_no_process_or_file(command, stop, tmp_path):
     alive = psutil.wait_procs(children, timeout=20)[1]
     assert not [child for child in alive if child.status() != psutil.STATUS_ZOMBIE]
     assert not list(tmp_path.iterdir())
+
+
+def started(command, tmp_path):
+    return psutil.Popen(
+        [sys.executable, "-m", "vscopf_helpers.cli", *command.split()],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+
+
+@pytest.mark.notebook
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_ctrl_c_stops_a_batch_of_notebooks(jobs, tmp_path):
+    process = started(f"reproduce --quick --jobs {jobs} --out out", tmp_path)
+    while not (kernels := [c for c in process.children() if "ipykernel_launcher" in c.cmdline()]):
+        assert process.poll() is None
+        threading.Event().wait(0.05)
+    process.send_signal(signal.SIGINT)
+    assert b"interrupted" in process.communicate()[1] and process.returncode == 130
+    assert not psutil.wait_procs(kernels, timeout=20)[1]
+    assert not list(tmp_path.rglob("*.ipynb"))
+
+
+def test_ctrl_c_within_scs_is_not_swallowed(monkeypatch):
+    import scs
+
+    solve = scs.SCS.solve
+
+    def interrupted(*arguments, **options):
+        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+        return solve(*arguments, **options)
+
+    monkeypatch.setattr(scs.SCS, "solve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        vh.solve("case300", None, model="socp", solver="scs")

@@ -1,10 +1,11 @@
 """Independent jobs in this process, in local processes or on a Dask cluster, behind one call."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, as_completed
-from contextlib import contextmanager, suppress
-from threading import TIMEOUT_MAX
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import suppress
+from threading import TIMEOUT_MAX, Thread
+from time import sleep
 from typing import TypeVar
 
 from . import progress
@@ -13,12 +14,18 @@ from .errors import InputError, optional_import
 CONNECT_SECONDS = 10  # a scheduler that is silent for so long is taken for a wrong address
 # The workers already fill the cores, so threads within them would only compete.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "RAYON")}
+WATCH_SECONDS = 0.5  # between a worker's looks at its parent
+WORKER_DIED = "its worker died, perhaps for lack of memory"
 
 Answer = TypeVar("Answer")
 
 
-class _OutOfTime(Exception):
-    """The call's time limit has passed. A `TimeoutError` could also be a task's own."""
+def worker_count(jobs: int) -> int:
+    """`jobs`, but no more than the processors that this process may use; 0 is all of those."""
+    import loky
+
+    allowed = loky.cpu_count()  # unlike `os`, it heeds a batch system's or a container's limits
+    return min(jobs or allowed, allowed)
 
 
 def completed(
@@ -30,20 +37,17 @@ def completed(
     """Yield (the task's position, `function(*task)`) as each task ends.
 
     The tasks run on the Dask cluster at `scheduler`, or else in `jobs` processes; 0 is every core.
-    Tasks and results travel by value, so workers need no shared disk. At the time limit, the
-    remaining tasks are dropped. Whatever a task raises reaches the caller.
+    Tasks and results travel by value, so workers need no shared disk. A task whose worker dies is
+    left out, as are all that remain at the time limit. Whatever a task raises reaches the caller.
     """
     if jobs < 0:
         raise InputError(f"jobs must be 0 (every core) or more, not {jobs}")
-    workers = min(jobs or os.cpu_count() or 1, len(tasks))
-    if not tasks or (workers == 1 and not scheduler):
+    if not tasks or (jobs == 1 and not scheduler):
         yield from _in_this_process(function, tasks)
-        return
-    pool = _cluster(scheduler) if scheduler else _processes(workers)
-    with suppress(_OutOfTime), pool as executor:
-        positions = {executor.submit(function, *task): k for k, task in enumerate(tasks)}
-        for future in _within_time_limit(positions):
-            yield positions[future], future.result()
+    elif scheduler:
+        yield from _on_cluster(function, tasks, scheduler)
+    else:
+        yield from _in_processes(function, tasks, min(worker_count(jobs), len(tasks)))
 
 
 def _in_this_process(
@@ -55,33 +59,82 @@ def _in_this_process(
         yield position, function(*task)
 
 
-def _within_time_limit(futures: Iterable[Future]) -> Iterator[Future]:
-    timeout = min(progress.seconds_left(), TIMEOUT_MAX)  # an infinite one is refused
+def _in_processes(
+    function: Callable[..., Answer], tasks: Sequence[tuple], count: int
+) -> Iterator[tuple[int, Answer]]:
+    """Each worker is a pool of its own, since a worker that dies fails all tasks of its pool."""
+    import loky  # unlike the standard pool, it needs no __main__ guard
+
+    workers = []
+
+    def new_worker() -> Executor:
+        options = {"initializer": _end_with_parent, "initargs": (os.getpid(),), "env": ONE_THREAD}
+        workers.append(loky.ProcessPoolExecutor(1, **options))
+        return workers[-1]
+
+    waiting = enumerate(tasks)
+    running: dict[Future, tuple[int, Executor]] = {}
+
+    def give_next_task(worker: Executor) -> None:
+        position, task = next(waiting, (None, ()))
+        if position is None:
+            return
+        try:
+            future = worker.submit(function, *task)
+        except loky.BrokenProcessPool:
+            worker = new_worker()
+            future = worker.submit(function, *task)
+        running[future] = position, worker
+
     try:
-        yield from as_completed(futures, timeout)
-    except TimeoutError:
-        raise _OutOfTime from None
+        for _ in range(count):
+            give_next_task(new_worker())
+        while future := _next_done(running):
+            position, worker = running.pop(future)
+            give_next_task(worker)
+            if not isinstance(future.exception(), loky.process_executor.TerminatedWorkerError):
+                yield position, future.result()
+    finally:
+        for worker in workers:  # an interrupted run should not wait for its tasks
+            worker.shutdown(kill_workers=bool(running))
 
 
-@contextmanager
-def _processes(workers: int) -> Iterator[Executor]:
-    from loky import ProcessPoolExecutor  # unlike the standard pool, it needs no __main__ guard
+def _end_with_parent(parent: int) -> None:
+    """A parent that is killed cannot stop its workers, so each watches it."""
+    import psutil
 
-    executor = ProcessPoolExecutor(workers, env=ONE_THREAD)
-    try:
-        yield executor
-    except BaseException:  # an interrupted run should not wait for its jobs
-        executor.shutdown(kill_workers=True)
-        raise
-    executor.shutdown()
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                sleep(WATCH_SECONDS)
+        psutil.Process().kill()
+
+    Thread(target=watch, daemon=True).start()
 
 
-@contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
+def _on_cluster(
+    function: Callable[..., Answer], tasks: Sequence[tuple], address: str
+) -> Iterator[tuple[int, Answer]]:
+    """Dask itself gives the task of a dead worker to others, until it has killed several."""
     distributed = optional_import("distributed", "Dask clusters")
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
-        yield client.get_executor(pure=False)  # or Dask would run equal tasks only once
+        executor = client.get_executor(pure=False)  # or Dask would run equal tasks only once
+        running = {executor.submit(function, *task): k for k, task in enumerate(tasks)}
+        while future := _next_done(running):
+            position = running.pop(future)
+            if not isinstance(future.exception(), distributed.KilledWorker):
+                yield position, future.result()
+
+
+def _next_done(futures: Collection[Future]) -> Future | None:
+    """One that has ended. None if there are none, or at the time limit."""
+    timeout = min(progress.seconds_left(), TIMEOUT_MAX)  # an infinite one is refused
+    if not timeout:
+        return None
+    done, _ = wait(futures, timeout, FIRST_COMPLETED)
+    return next(iter(done), None)

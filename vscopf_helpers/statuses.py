@@ -42,6 +42,7 @@ Unstudied = Literal[
     "islanding",  # skipped, as it splits the grid
     "not_studied",  # its entry in the list could not be read
     "time_limit",  # the time limit came first
+    "worker_died",  # the process that studied it was killed, as for lack of memory
 ]
 # What became of one scenario: the intact grid, or an outage.
 ScenarioStatus = Literal[

@@ -170,3 +170,19 @@ def test_a_notebook_runs_in_our_interpreter_whatever_the_names(tmp_path, monkeyp
 def test_a_figures_name_is_no_path(tmp_path):
     Run("t", tmp_path).figure("report_20/0.4 kV: a", new_figure()[0])
     assert (tmp_path / "figures" / "report_20_0.4 kV_ a.pdf").exists()
+
+
+@pytest.mark.notebook
+def test_a_cache_that_cannot_be_written_fails_no_notebook(tmp_path):
+    (tmp_path / "quick").mkdir()
+    for folder in (tmp_path, tmp_path / "quick"):
+        (folder / ".cache").write_text("a file in the folder's place")
+    options = ["--quick", "--out", str(tmp_path), "-p", "cases", "[case9]"]
+    assert main(["reproduce", "table1", *options]) == 0
+    assert "not cached" in (tmp_path / "quick/notebooks/07_table1.ipynb").read_text("utf-8")
+
+
+def test_a_parameter_with_two_values_is_refused(tmp_path, capsys):
+    twice = ["-p", "cases", "case9", "-p", "cases", "case14"]
+    assert main(["reproduce", "table1", "--out", str(tmp_path), *twice]) == 2
+    assert "cases is given twice" in capsys.readouterr().err

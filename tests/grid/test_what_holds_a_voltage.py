@@ -117,3 +117,24 @@ def test_a_matpower_case_keeps_every_reference_angle():
     case.buses.loc[2, "va"] = -1.0
     assert np.allclose(vh.solve(case, None).buses.va_degree, [0, -1])
     assert not vh.solve(case, None, model="sdp").rank_one
+
+
+def test_an_xward_supplies_no_feeder():
+    net = sources.feeder(controllable=False)
+    pp.create_xward(net, 2, 0, 0, 0, 0, 1, 10, 1.0)
+    lost = after(net, ("branch", 1)).lost_load_mw
+    net.line.loc[0, "in_service"] = False
+    pp.runpp(net, numba=False)
+    assert lost == net.load.p_mw.sum() - net.res_load.p_mw.sum() == 4
+
+
+def test_a_large_grid_with_few_regulators_left_has_its_first_peak_too():
+    """Unloaded spurs, some with a unit that is at its limit, make the small grid a large one."""
+    case = vh.load_case(DATA / "sources" / "second_peak.m")
+    for number in range(8, 110):
+        case.buses.loc[number] = case.buses.loc[3]
+        case.branches.loc[number + 5] = case.branches.loc[1]
+        case.branches.loc[number + 5, ["to_bus", "b"]] = [number, 0]
+        case.generators.loc[number] = case.generators.loc[2]
+        case.generators.loc[number, ["bus", "pg", "qmin", "qmax", "vg"]] = [number, 0, 0, 1e-3, 1.1]
+    assert after(case, ("branch", 6), q_limits=True).loading_margin == pytest.approx(13.851, 1e-4)

@@ -21,7 +21,7 @@ from ..stability.study import Study
 from ..statuses import COLLAPSES, ScenarioStatus
 from .moved_collapse import moved_collapse
 from .nearby import Nearby
-from .outage_batches import each_outage
+from .outage_batches import each_outage, why_left_out
 from .strain import Strain, strain_of
 
 
@@ -81,6 +81,11 @@ class ContingencyAnalysis:
         """The intact grid, with its reference units at what they give."""
         return as_solved(self.intact.flow) if self.intact else self.given
 
+    @property
+    def takes_shortcuts(self) -> bool:
+        """Whether an outage may be judged without its whole curve: not if the grid ends small."""
+        return self.intact is not None and not is_small(self.intact.corrector.equations)
+
     def scenario(self, outage: Outage) -> Scenario | None:
         """The solved base case after `outage`, and its growth; None if there is no solution."""
         opened = self._opened(outage)
@@ -132,7 +137,7 @@ class ContingencyAnalysis:
         if not growth.mw and self._loses_sink(base.net):
             return Margin("sink_lost", loading=1.0, mw=0.0, strain=self.strain(base))
         curve = None
-        if nearby and not is_small(self.net):
+        if nearby and self.takes_shortcuts:
             curve = moved_collapse(nearby, base, growth)
         return self.margin_of(base, curve or self._whole_curve(scenario))
 
@@ -214,4 +219,4 @@ def margins_after(
     """The margin after each outage, in order."""
     _ = analysis.net  # solved once, before the workers get their copies
     found = each_outage(analysis.margin, outages, jobs, scheduler)
-    return [margin or Margin("time_limit") for margin in found]
+    return [margin or Margin(why_left_out()) for margin in found]

@@ -16,14 +16,14 @@ import numpy as np
 
 from .. import progress
 from ..grid.outage import Outage
-from ..stability.continuation import MAX_CORRECTION, MAX_STEP, Curve, continuation, is_small
+from ..stability.continuation import MAX_CORRECTION, MAX_STEP, Curve, continuation
 from ..stability.corrector import Corrector, Point
 from ..stability.flow_equations import state
 from ..stability.growth import Growth, Stretch
 from ..stability.power_flow import PowerFlow
 from ..stability.steps import rising_tangent
 from .contingencies import ContingencyAnalysis, Margin, Scenario
-from .outage_batches import each_outage
+from .outage_batches import each_outage, why_left_out
 from .verdict import Requirement
 
 WORST_FEW = 5  # so many of the outages that have the margin get an exact one too
@@ -55,7 +55,7 @@ def screened_margins(
     screen = _Screen(analysis, required)
     _ = analysis.net, screen.intact_solution  # solved once, before the workers get their copies
     found = each_outage(screen.apply, outages, jobs, scheduler)
-    screened = [answer or _Screened(Margin("time_limit")) for answer in found]
+    screened = [answer or _Screened(Margin(why_left_out())) for answer in found]
     margins = [answer.margin for answer in screened]
 
     cleared = [k for k, margin in enumerate(margins) if margin.status == "cleared"]
@@ -90,7 +90,7 @@ class _Screen:
         if skipped:
             return _Screened(Margin(skipped))
         scenario = analysis.scenario(outage)
-        if is_small(analysis.net):
+        if not analysis.takes_shortcuts:
             return self._by_exact_margin(analysis.margin_in(scenario))
         far_end = self._solution_at_required(scenario) if scenario else None
         if scenario is None or far_end is None:

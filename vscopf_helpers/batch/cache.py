@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+import sys
 from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..files import write_atomically
 from ..grid.case import Case
 from ..locations import PACKAGE
@@ -48,6 +50,7 @@ class Cache:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self._has_failed = False
 
     def key(self, experiment: Experiment, case: Case, parameters: dict[str, Any]) -> str | None:
         """The name of a result. An experiment from outside the package has none.
@@ -69,9 +72,14 @@ class Cache:
         return entry["result"] if is_intact else None
 
     def put(self, key: str, result: Row) -> None:
-        """Store a result, with a digest by which `get` notices damage."""
+        """Store a result, with a digest by which `get` notices damage. A failure is only told."""
         entry = {"digest": _digest([key, result]), "result": result}
-        write_atomically(self._path(key), json.dumps(entry))
+        try:
+            write_atomically(self._path(key), json.dumps(entry))
+        except InputError as error:
+            if not self._has_failed:
+                print(f"warning: results are not cached: {error}", file=sys.stderr)
+            self._has_failed = True
 
     def _path(self, key: str) -> Path:
         return self.folder / f"{key}.json"

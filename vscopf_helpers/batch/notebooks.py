@@ -5,13 +5,16 @@ import difflib
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import nbformat
 import papermill
+import psutil
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
@@ -23,6 +26,7 @@ from . import outputs
 CONTENTS = "00_contents.ipynb"
 NUMBERED_LINK = re.compile(r"^\d+\. \[.*?\]\((\w+\.ipynb)\)", re.MULTILINE)  # 1. [Title](file)
 FIRST = "table1"  # runs first, as it is the result that most people are waiting for
+STOP_SECONDS = 0.2  # between tries to stop the notebooks that are running
 
 
 class Execution(NamedTuple):
@@ -86,17 +90,33 @@ def execute_all(
 ) -> Iterator[Execution]:
     """Run the notebooks, `at_once` at a time, and save them under `root`. Yields them in order."""
     show_bars = at_once == 1 and sys.stderr.isatty()
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {root}: {error.strerror}") from None
 
     def timed(path: Path) -> Execution:
         started = perf_counter()
         tables, error = _execute(path, root, parameters, show_bars)
         return Execution(path, tables, error, seconds=perf_counter() - started)
 
-    if at_once == 1:
-        yield from map(timed, paths)
-        return
+    # Even one at a time runs in a thread: in this one, Jupyter's client would take over Ctrl-C.
     with ThreadPoolExecutor(at_once) as pool:
-        yield from pool.map(timed, paths)
+        runs = [pool.submit(timed, path) for path in paths]
+        try:
+            yield from (run.result() for run in runs)
+        finally:
+            started = [run for run in runs if not run.cancel()]
+            while wait(started, STOP_SECONDS).not_done:  # one may not have its kernel yet
+                _kill_kernels()
+
+
+def _kill_kernels() -> None:
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if "ipykernel_launcher" in child.cmdline():
+                for process in [child, *child.children(recursive=True)]:
+                    process.kill()
 
 
 def _execute(
@@ -109,24 +129,23 @@ def _execute(
         for name, value in parameters.items()
         if name in declared and value != declared[name]
     }
-    draft = root / ".cache" / "running" / path.name
-    write_atomically(draft, "")  # makes the folder, or says why it cannot
     error = ""
-    try:
-        _run_papermill(path, draft, changed, show_bars)
-    except papermill.PapermillExecutionError as failure:
-        error = f"{failure.ename}: {failure.evalue}"
-    except RuntimeError as failure:  # the kernel died
-        return [], str(failure)
+    with TemporaryDirectory() as folder:
+        draft = Path(folder) / path.name
+        try:
+            _run_papermill(path, draft, changed, show_bars)
+        except papermill.PapermillExecutionError as failure:
+            error = f"{failure.ename}: {failure.evalue}"
+        except RuntimeError as failure:  # the kernel died
+            return [], str(failure)
+        notebook = nbformat.read(draft, as_version=4)
 
-    notebook = nbformat.read(draft, as_version=4)
     outputs.drop_run_details(notebook)
     target = root / "notebooks" / path.name
     # The source must not keep one run's parameters, or an error, as its own.
     if target == path and (changed or error):
         target = root / "runs" / path.name
     write_atomically(target, nbformat.writes(notebook) + "\n")
-    draft.unlink()
     return outputs.tables(notebook), error
 
 

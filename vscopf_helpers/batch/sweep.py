@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 from tqdm import tqdm
 
+from .. import progress
 from ..errors import InputError, NotSolvedError
 from ..grid.case import Case
-from ..parallel import completed
+from ..parallel import WORKER_DIED, completed
 from ..statuses import Status
 from .cache import Cache, Experiment, Row
 
@@ -51,7 +52,8 @@ def sweep(
             bar.update()
     if not tasks:
         return pd.DataFrame({"status": [], "message": []})
-    return pd.DataFrame([rows[position] for position in range(len(tasks))])
+    lost = _ending("time_limit", "") if progress.time_is_up() else _ending("error", WORKER_DIED)
+    return pd.DataFrame([rows.get(position, lost) for position in range(len(tasks))])
 
 
 def _look_up(

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..locations import INSTALLED, RESOURCES, home, output_root
+from ..parallel import worker_count
 from .reply import Reply, reply_of
 
 if TYPE_CHECKING:
@@ -24,15 +25,15 @@ def reproduce(arguments: Namespace) -> Reply:
     paths = notebooks.find(arguments.notebooks)
     if arguments.check:
         return _check(paths, arguments)
-    parameters = {name: _literal(value) for name, value in arguments.parameters}
-    notebooks.check_parameters(paths, parameters)
-    parameters |= _parameters_from_flags(arguments)
+    typed = [(name, _literal(value)) for name, value in arguments.parameters]
+    notebooks.check_parameters(paths, dict(typed))
+    parameters = _given_once([*typed, *_parameters_from_flags(arguments).items()])
     quick = parameters.get("quick", False)
     root = output_root(parameters.get("output_dir"), quick)
     at_once = 1
     if quick:
         # A quick run is mostly start-up, so its notebooks run side by side, each in one process.
-        at_once = parameters.pop("jobs", 0) or os.cpu_count() or 1
+        at_once = worker_count(parameters.pop("jobs", 0))
         parameters["jobs"] = 1
 
     failures = []
@@ -140,17 +141,26 @@ def _reply(failures: list[str]) -> Reply:
     return reply_of("ok")
 
 
+def _given_once(given: list[tuple[str, Any]]) -> dict[str, Any]:
+    parameters: dict[str, Any] = {}
+    for name, value in given:
+        first = parameters.setdefault(name, value)
+        if first != value:
+            raise InputError(f"the parameter {name} is given twice: as {first!r} and as {value!r}")
+    return parameters
+
+
 def _parameters_from_flags(arguments: Namespace) -> dict[str, Any]:
     """The notebook parameters that have a flag of their own, if that was given."""
     if arguments.jobs is not None and arguments.jobs < 0:
         raise InputError(f"--jobs must be 0 (every core) or more, not {arguments.jobs}")
     flags = {
-        "quick": arguments.quick,
+        "quick": arguments.quick or None,
         "jobs": arguments.jobs,
         "scheduler": arguments.scheduler,
         "output_dir": arguments.out,
     }
-    return {name: value for name, value in flags.items() if value}
+    return {name: value for name, value in flags.items() if value is not None}
 
 
 def _literal(text: str) -> Any:

@@ -23,11 +23,11 @@ STRAY_SHUNT = 1e-10j
 class Network(Topology):
     """A grid in per unit and radians. `Topology` says how its buses and elements are numbered.
 
-    What counts as a source is decided here, for every routine:
+    What counts as a source is decided once, in masks that every routine reads:
 
     1. A unit holds a voltage if the power flow lets it regulate: `regulating`.
     2. The `load_buses` are the PQ buses. Any unit there is a part of its bus's S_j.
-    3. An island is supplied only if one of its units holds a voltage. `Topology` keeps no other.
+    3. An island is supplied only if one of its units holds a voltage: see `supplying`.
     4. A bus that stands in for a lost reference keeps its reactive limits: `q_limited`.
     5. In an OPF, an island of a pandapower net has one fixed angle: `fixed_angles`.
 
@@ -198,7 +198,7 @@ class Network(Topology):
         """A bus keeps the file's type only if one of its units regulates; otherwise it is PQ."""
         is_regulated = np.isin(np.arange(self.size), self.generator_bus[self.regulating])
         role = np.where(is_regulated, self.buses.type, PQ)
-        self.q_limited = np.flatnonzero(role == PV)
+        self.q_limited = np.flatnonzero(role == PV)  # with those that are about to stand in
         self._add_missing_references(role)
         self.reference = np.flatnonzero(role == REFERENCE)
         self.pv = np.flatnonzero(role == PV)
@@ -208,7 +208,7 @@ class Network(Topology):
     def _add_missing_references(self, role: np.ndarray) -> None:
         """In an island without one, the first PV bus takes that `role`, as in MATPOWER."""
         for island in np.setdiff1d(self.island, self.island[role == REFERENCE]):
-            chosen = np.argmax((self.island == island) & (role == PV))
+            chosen = self.generator_bus[self.supplying & (self.generator_island == island)].min()
             role[chosen] = REFERENCE
             self.warnings.append(
                 f"bus {self.buses.index[chosen]} serves as reference bus: its island has no "

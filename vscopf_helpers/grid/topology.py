@@ -29,7 +29,8 @@ class Topology:
         member_ends: each branch's two ends as positions in `members`.
         island: for each bus, the number of its connected part.
         is_load: which generators are dispatchable loads.
-        regulating: which generators hold their bus's voltage. Only these supply an island.
+        regulating: which generators hold their bus's voltage.
+        supplying: which of those can also take an island's imbalance, and so supply it.
     """
 
     def __init__(self, case: Case) -> None:
@@ -98,6 +99,7 @@ class Topology:
         self.generator_member = at[is_running]
         self.is_load = dispatchable_loads(self.generators)
         self.regulating = self._holds_voltage()
+        self.supplying = self.regulating & ~of_kind(self.generators, "xward", "dcline")
 
         branches = self.case.branches
         from_member = numbers.get_indexer(branches.from_bus)
@@ -153,9 +155,9 @@ class Topology:
 
     def _drop_dead_islands(self) -> None:
         """Leave out the islands in which no unit holds a voltage, and refuse one that has load."""
-        if not self.regulating.any():
+        if not self.supplying.any():
             raise InputError(f"no generator is in service that {HOLDS_A_VOLTAGE}")
-        supplied_islands = self.generator_island[self.regulating]
+        supplied_islands = self.generator_island[self.supplying]
         is_supplied = np.isin(self.island[self._bus_of_member], supplied_islands)
         if is_supplied.all():
             return

@@ -10,12 +10,11 @@ import numpy as np
 
 from .. import progress
 from ..errors import InputError
-from ..grid.network import Network
 from ..statuses import WITH_MARGIN, CurveEnd
 from .corrector import Corrector, Point, scale
 from .directions import Direction
 from .events import Event, Events, Switch
-from .flow_equations import state
+from .flow_equations import FlowEquations, state
 from .growth import Growth
 from .power_flow import PowerFlow
 from .reactive_limits import ReactiveLimits
@@ -38,9 +37,9 @@ POINTS_PER_BUS = 4  # so many more, if every event or corner is a point
 MAX_LOADING = 1e6
 MAX_POWER = 1e4  # p.u., added at some bus
 SAME_LOADING = 1e-9
-# A grid is small if it has no more buses, or no more that hold a voltage.
+# A grid is small if it has no more buses, or no more that still hold their voltage.
 FEW_BUSES = 100
-FEW_REGULATORS = 20
+FEW_REGULATORS = 15
 
 
 @dataclass
@@ -153,13 +152,13 @@ def continuation(
     if start is None:  # not even a step of no length succeeds
         return replace(curve, stop="step_floor")
     curve.points = [start]
-    curve.stop = _Follower(curve, locate_events or is_small(flow.net), first_step).follow()
+    curve.stop = _Follower(curve, locate_events, first_step).follow()
     return curve
 
 
-def is_small(net: Network) -> bool:
-    """Whether no shortcut is taken on this grid: its curves often peak twice, and are cheap."""
-    return net.size <= FEW_BUSES or net.size - len(net.pq) <= FEW_REGULATORS
+def is_small(equations: FlowEquations) -> bool:
+    """Whether to take no shortcut: the curves of such a grid often peak twice."""
+    return equations.Y.shape[0] <= FEW_BUSES or len(equations.pv) <= FEW_REGULATORS
 
 
 def _is_felt(curve: Curve) -> bool:
@@ -313,13 +312,14 @@ class _Follower:
         corrector = self.curve.corrector
         count = events.buses_to_switch(corrector, beyond).size
         is_short = length < SHORT_STEP
+        locate = self.locate_events or is_small(corrector.equations)
         switch = None
-        if count > FEW_EVENTS and not self.locate_events:
+        if count > FEW_EVENTS and not locate:
             switch = events.leap(corrector, beyond, reach=min(MAX_CORRECTION, length))
             if switch is None and not is_short:
                 self.ceiling = beyond.loading
-        if switch is None and (count <= MANY_EVENTS or self.locate_events or is_short):
+        if switch is None and (count <= MANY_EVENTS or locate or is_short):
             switch = events.first(corrector, self.last, beyond)
-        if switch is None and is_short and self.locate_events:
+        if switch is None and is_short and locate:
             switch = events.leap(corrector, beyond, reach=SHORT_STEP)
         return switch

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, NotSolvedError
+from ..errors import NotSolvedError
 from ..grid.case import ISOLATED, REFERENCE, of_kind
 from ..grid.network import Network
 from ..grid.outage import Outage
@@ -30,7 +30,7 @@ class Loss(NamedTuple):
 
 def reference_units(net: Network) -> np.ndarray:
     """The unit that takes the difference at each reference bus: the first that regulates it."""
-    is_candidate = np.isin(net.generator_bus, net.reference) & net.regulating
+    is_candidate = np.isin(net.generator_bus, net.reference) & net.supplying
     units = np.flatnonzero(is_candidate)
     # Where jumpers join several buses, a unit on the reference bus itself comes first.
     elsewhere = net.generator_bus_type[units] != REFERENCE
@@ -62,9 +62,9 @@ def cut_off(net: Network, outage: Outage) -> np.ndarray:
     if part.max() == net.island.max() and not outage.generators:
         return named
 
-    regulating = net.regulating & ~net.generators.index.isin(outage.generators)
-    is_regulated = members.index.isin(net.generators.bus[regulating])
-    is_supplied = np.bincount(part, is_regulated) > 0
+    supplying = net.supplying & ~net.generators.index.isin(outage.generators)
+    has_supply = members.index.isin(net.generators.bus[supplying])
+    is_supplied = np.bincount(part, has_supply) > 0
     gross_load = np.bincount(part, _gross_load(net))
     size = np.bincount(part)
     island = net.island[net.position(members.index)]
@@ -186,10 +186,7 @@ def _remains(net: Network, outage: Outage) -> Network:
     units = units[~_tripped(net, outage, lost)]
     branches = net.branches[~net.branches.index.isin(outage.branches)]
     case = replace(net.case, buses=buses, generators=units, branches=branches)
-    try:
-        return Network(case, valid=True)
-    except InputError as error:  # all that was left to supply an island was a DC line's terminal
-        raise NotSolvedError(str(error)) from None
+    return Network(case, valid=True)
 
 
 def _tripped(net: Network, outage: Outage, lost: np.ndarray) -> np.ndarray:

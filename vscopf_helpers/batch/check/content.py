@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-PICTURE = "[a picture]"  # stands in a picture's place, so that a missing one is noticed
-
 Cells = dict[str, str]  # one row of a table, by heading
 
 

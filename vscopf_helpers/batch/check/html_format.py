@@ -3,7 +3,8 @@
 from html.parser import HTMLParser
 from itertools import zip_longest
 
-from .content import PICTURE, Content
+from .content import Content
+from .pictures import describe_base64
 
 # A line ends only where the next begins, which keeps a card's value beside its label.
 LINE_STARTS = ("div", "p", "br", "li", "table", "h1", "h2", "h3", "title")
@@ -44,7 +45,7 @@ class _Reader(HTMLParser):
             self.text = ""
             self.span = int(attributes.get("colspan") or 1)
         elif tag == "img":
-            self.text += PICTURE
+            self.text += describe_base64((attributes.get("src") or "").partition("base64,")[2])
         elif tag == "iframe":
             _Reader(self.content).read(attributes.get("srcdoc") or "")
 

@@ -8,15 +8,16 @@ import nbformat
 from nbformat import NotebookNode
 
 from .. import manifest
+from . import pictures
 from .comparison import Comparison
-from .content import PICTURE, Content
+from .content import Content
 from .html_format import read_html
 from .left_out import MACHINE_DEPENDENT
 from .text_formats import read_csv, read_latex, read_text
 
 FOLDERS = ("data/results", "figures")
 NOT_FROM_NOTEBOOKS = {"data/results/benchmarks.csv", "figures/benchmarks.md"}  # `make bench`
-# Any other file is a picture, which only has to be there.
+# Any other file is a picture.
 READERS: dict[str, Callable[[str], Content]] = {
     ".csv": read_csv,
     ".md": read_text,
@@ -46,6 +47,17 @@ def compare_files(comparison: Comparison, committed: Path, rerun: Path, everythi
             comparison.note(name, rerun="the file")
         elif read:
             comparison.compare(name, read(_text(committed / name)), read(_text(rerun / name)))
+        else:
+            old, new = ((root / name).read_bytes() for root in (committed, rerun))
+            _compare_picture(comparison, name, old, new)
+
+
+def _compare_picture(comparison: Comparison, name: str, committed: bytes, rerun: bytes) -> None:
+    if not pictures.are_alike(committed, rerun):
+        old, new = (
+            f"{pictures.describe(data)} of {len(data):,} bytes" for data in (committed, rerun)
+        )
+        comparison.note(name, old, new)
 
 
 def compare_notebook(comparison: Comparison, committed: Path, rerun: Path) -> None:
@@ -105,7 +117,7 @@ def _forms(output: NotebookNode) -> dict[str, Content]:
         elif form.startswith("text/"):
             forms[form] = read_text(value)
         elif form.startswith("image/"):
-            forms[form] = Content([PICTURE])
+            forms[form] = Content([pictures.describe_base64(value)])
     if 'class="dataframe"' in data.get("text/html", ""):
         # It repeats the HTML's numbers, in columns that wrap by their width.
         forms.pop("text/plain", None)

@@ -7,6 +7,15 @@ from itertools import groupby, zip_longest
 from .content import Content
 
 MARKDOWN_RULE = re.compile(r"[-:| ]+")  # the line under a table's headings
+LATEX_COMMENT = re.compile(r"(?<!\\)%.*|(?<=\\\\)%.*")
+# The lines that typeset no content. They change with the width of a time.
+LATEX_LAYOUT = re.compile(
+    r"\{\\footnotesize\\tabcolsep=[\d.]+pt\\noindent"
+    r"|\\begin\{tabular\}\{@\{\}([lr]|p\{\d+pt\})+@\{\}\}"
+    r"|(\\cmidrule\(lr\)\{\d+-\d+\})+"
+    r"|\\bottomrule"
+    r"|\\end\{tabular\}(\}|\\par\\medskip\\noindent)"
+)
 LATEX_GROUP = re.compile(r"\\multicolumn\{(\d+)\}\{c\}\{(.*)\}")
 LATEX_STACK = re.compile(r"\\begin\{tabular\}\[b\]\{@\{\}[lr]@\{\}\}|\\end\{tabular\}|\\\\")
 LATEX_CELL_MARKUP = re.compile(r"(?<!\\)\$|\\rightskip=0pt plus 1fil\\relax")
@@ -36,23 +45,31 @@ def read_text(text: str) -> Content:
 
 
 def read_latex(text: str) -> Content:
-    """The caption and the table. The parts of a long table are joined, and its layout is left."""
-    lines = text.splitlines() or [""]
+    """The caption, the table with its parts joined, and all else that would be typeset."""
+    caption, *lines = text.splitlines() or [""]
     content = Content()
-    content.add_line(lines[0])
-    head: list[list[str]] = []
+    content.add_line(caption)
+    heads: list[list[list[str]]] = []  # each part repeats the headings
     body: list[list[str]] = []
     section = body
-    for line in lines[1:]:
-        if line == r"\toprule":  # each part repeats the headings
-            head.clear()
-            section = head
+    for line in (LATEX_COMMENT.sub("", line).strip() for line in lines):
+        if line == r"\toprule":
+            section = []
+            heads.append(section)
         elif line == r"\midrule":
             section = body
         elif line.endswith(r"\\"):
             section.append(line.removesuffix(r"\\").split(" & "))
-    if head:
-        content.add_grid(_latex_headings(head), [list(map(_without_latex, row)) for row in body])
+        elif not LATEX_LAYOUT.fullmatch(line):
+            content.add_line(line)
+
+    head = heads[0] if heads else []
+    # Above the headings there is room only for the titles of groups.
+    titles = [row for row in head[:-1] if LATEX_GROUP.fullmatch(row[0].strip())]
+    expected = titles[:1] + head[-1:]
+    body += [row for part in heads for row in part if row not in expected]
+    headings = _latex_headings(expected) if expected else []
+    content.add_grid(headings, [list(map(_without_latex, row)) for row in body])
     return content
 
 

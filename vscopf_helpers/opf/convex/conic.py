@@ -32,6 +32,7 @@ CERTIFYING: Options = {
     "static_regularization_constant": 1e-7,  # it breaks down less often
 }
 SCS: Options = {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 200_000}
+SCS_INTERRUPTED = -5
 
 # What to `pip install` for each solver that CVXPY can use.
 PACKAGES = {
@@ -114,6 +115,8 @@ def _solve(
         answer = chain.solve_via_data(program, data, solver_opts=options)
     except cp.SolverError:
         return "solver_error", data, None
+    if solver == "SCS" and answer["info"]["status_val"] == SCS_INTERRUPTED:
+        raise KeyboardInterrupt  # it takes Ctrl-C for itself, and only stops this one solve
     if progress.time_is_up():
         return "time_limit", data, answer
     solution = chain.invert(answer, inverse)
