@@ -1,0 +1,62 @@
+"""The limits on units and angles that a power flow breaks. `strain` has voltages and loadings."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listing
+from ..grid.network import Network
+from ..stability.power_flow import PowerFlow
+from ..stability.scenarios import as_solved
+
+TOLERANCE = 1e-5  # of the grid's generation; an OPF leaves units right on their limits
+ANGLE_TOLERANCE = 1e-3  # degrees
+
+
+def other_limits_broken(flow: PowerFlow) -> list[str]:
+    """Each kind that is broken, in words: where, worst first, and by how much."""
+    net = as_solved(flow)
+    units = net.generators
+    P = pd.Series(net.base * net.generation.real, units.index)
+    tolerance = TOLERANCE * max(abs(P).sum(), net.base * abs(net.load).sum())
+    across = np.degrees(np.angle(flow.V[net.from_bus] / flow.V[net.to_bus]))
+    angmin, angmax = np.degrees(net.angle_limits)
+    kinds = [
+        ("the P limit of generator", _excess(P, units.pmin, units.pmax), tolerance, "MW"),
+        ("the Q limit of generator", _reactive_excess(net, flow.V), tolerance, "MVAr"),
+        (
+            "the angle limit of branch",
+            _excess(pd.Series(across, net.branches.index), angmin, angmax),
+            ANGLE_TOLERANCE,
+            "degrees",
+        ),
+    ]
+    words = []
+    for what, excess, harmless, unit in kinds:
+        broken = excess[excess > harmless].sort_values(ascending=False, kind="stable")
+        if len(broken):
+            words.append(f"{what} {listing(broken.index)} (by up to {broken.max():.4g} {unit})")
+    return words
+
+
+def _reactive_excess(net: Network, V: np.ndarray) -> pd.Series:
+    """By unit. Those that regulate a bus are beyond their limits only together.
+
+    The case's own reference bus has no reactive limits in any study, and so none here.
+    """
+    units = net.generators
+    regulating = net.regulating
+    fixed = np.where(regulating, 0, net.generation)
+    of_bus = net.base * (net.injection(V) - net.scheduled(fixed)).imag
+    Q = units.qg.mask(regulating, of_bus[net.generator_bus])
+    low, high = (
+        limit.mask(regulating, net.at_buses(limit.where(regulating, 0))[net.generator_bus])
+        for limit in (units.qmin, units.qmax)
+    )
+    is_unlimited = regulating & ~np.isin(net.generator_bus, net.q_limited)
+    return _excess(Q, low, high)[~is_unlimited]
+
+
+def _excess(
+    values: pd.Series, low: pd.Series | np.ndarray, high: pd.Series | np.ndarray
+) -> pd.Series:
+    return np.maximum(low - values, values - high)
