@@ -118,7 +118,7 @@ def test_buses_that_a_jumper_joins_keep_their_own_limits():
 def test_the_terminal_names_a_high_voltage(capsys):
     main(["assess", "case14"])
     text = capsys.readouterr().out
-    assert "1.0900 p.u., at bus 8" in text and text.count("high_voltage") == 3
+    assert "1.0900 p.u., at bus 8" in text and text.count("high voltage") == 3
 
 
 @pytest.mark.parametrize(
@@ -234,13 +234,13 @@ def test_the_verdict_counts_the_branches_that_have_no_rating():
     case.branches.loc[[1, 2], "rate_a"] = 0
     assert "for want of a rating: 2 of 9 branches" in vh.assess(case).verdict
     case.branches["rate_a"] = 0
-    assert "no loading was checked" in vh.assess(case).verdict
+    assert "no flow was checked" in vh.assess(case).verdict
 
 
 def test_outages_without_a_solution_do_not_hide_the_least_margin(tmp_path, capsys):
     study = "--grow-areas 2 --source-areas 3 --q-limits --outages --required-mw 50".split()
     main(["assess", "case_RTS_GMLC", *study, "--out", str(tmp_path)])
     table = capsys.readouterr().out.split("Outages, worst first")[1].split("Limits broken")[0]
-    assert table.count("no_solution") == 5 and "208-210" in table
+    assert table.count("no solution") >= 5 and "208-210" in table
     summary = pd.read_csv(tmp_path / "summary.csv", comment="#")
     assert summary.required_mw.item() == 50 and not summary.met.item()

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self, cast
+from typing import TYPE_CHECKING, Any, Literal, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from .. import progress
 from ..display import html
-from ..errors import NotSolvedError
+from ..display.worst_outages import tally
+from ..errors import NotSolvedError, counted
 from ..files import write_atomically, write_tables
 from ..formats.writing import check_target
 from ..grid.names import Names
@@ -25,12 +26,13 @@ from ..statuses import COLLAPSES, AssessmentStatus, ScenarioStatus, WithMargin
 from . import curves, page, shown_tables
 from .broken_limits import BrokenLimits, element_label
 from .contingencies import ContingencyAnalysis
-from .drawing import check_drawn_bus, draw_curve
+from .drawing import check_drawn_bus, draw_curve, is_in_mw
 from .nearest_collapse import STARTS, NearestCollapse, nearest_collapse
 from .operating_point import OperatingPoint
 from .outage_table import Outcomes, titles
 from .reactive_margins import qv_curve
 from .reservations import with_reservations
+from .study_words import study_in_brief
 from .verdict import INTACT, Requirement, Verdict, judge
 from .violations import limits_met
 
@@ -63,7 +65,7 @@ class Assessment:
         collapse: how it ends there: "nose", "limit_induced" or, short of any collapse,
             "source_exhausted".
         outages: each outage's `status`, `loading_margin`, `margin_mw`, lowest voltage, highest
-            loading and what it loses, worst first; None if no outages were studied.
+            flow and what it loses, worst first; None if no outages were studied.
         margin_mw: the load that has been added at `loading_margin`.
         reactive_margins: the `margin_mvar` of each bus that was asked for and, with outages, its
             least over them; None if no bus was studied.
@@ -188,6 +190,11 @@ class Assessment:
         """`measures` for people."""
         return {**self.measures, "weakest_bus": self.weakest_bus_label}
 
+    @property
+    def study_arguments(self) -> dict[str, Any]:
+        """The arguments with which `assess` makes this study of another operating point."""
+        return {**vars(self.study), "outages": list(self._outcomes.outages) or False}
+
     # The verdict
 
     @property
@@ -197,7 +204,7 @@ class Assessment:
 
     @property
     def verdict(self) -> str:
-        """The verdict in words: the margin, the extreme voltages and the highest loading."""
+        """The verdict in words: the margin, the extreme voltages and the highest flow."""
         return self.judge(self.required).words
 
     def judge(self, required: Requirement) -> Verdict:
@@ -382,14 +389,14 @@ class Assessment:
             ax: the axes to add it to; by default, new ones.
             bus: by default, the one whose voltage is lowest at the end.
             label: the curve's name in the legend, before its margin.
-            mw: draw against the added MW instead of the loading. That is the default unless
-                everything grows in proportion.
+            mw: draw against the added MW instead of the loading. By default it follows the curves
+                that `ax` has; without any, it is MW unless everything grows in proportion.
         """
         curve = self.smooth_trace
         if bus is None:
             bus = curves.voltage_table(curve).iloc[-1].idxmin()
         if mw is None:
-            mw = not self.study.is_proportional
+            mw = is_in_mw(ax, by_default=not self.study.is_proportional)
         return draw_curve(ax, curve, bus, label=label or "Margin", unit="MW" if mw else None)
 
     def plot_qv(self, bus: int, ax: "Axes | None" = None, *, label: str = "") -> "Axes":
@@ -408,16 +415,23 @@ class Assessment:
 
     def _repr_html_(self) -> str:
         tables = {}
+        footnote = ""
         if self.outages is not None:
-            columns = ["contingency", "status", "loading_margin", "margin_mw", "vm_min"]
-            tables["Worst outages"] = shown_tables.outages(self.outages)[columns]
+            worst, others = shown_tables.outages(self.outages, self.judge(self.required))
+            columns = ["verdict", "contingency", "status", "loading_margin", "margin_mw", "vm_min"]
+            tables["Worst outages"] = worst[columns]
+            if len(others):
+                left_out = counted(len(others), "more outage")
+                footnote = f"The table `outages` has {left_out}: {tally(others.verdict)}."
+        tables |= shown_tables.broken_limits(self.broken_limits)
         if self._point is not None:
             tables["Weakest buses"] = shown_tables.by_bus(self.weak_buses)
         if self.reactive_margins is not None:
             tables["Reactive margins"] = shown_tables.reactive_margins(self.reactive_margins)
         message = f"{self.message}. {self.verdict}" if self.required else self.message
+        footnote = f"{study_in_brief(self.study, self.names)} {footnote}".rstrip()
         title = self.net.case.name
-        return html.card(title, message, self.shown_measures, self.warnings, tables=tables)
+        return html.card(title, message, self.shown_measures, self.warnings, tables, footnote)
 
     def write(
         self,

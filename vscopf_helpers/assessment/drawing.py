@@ -13,12 +13,21 @@ if TYPE_CHECKING:
 
 # The unit of the added load. None stands for the loading, as a multiple of the base case.
 AxisUnit = Literal["MW", "MVAr"] | None
+LOADING_AXIS = "Loading (multiple of base)"
 
 
 def check_drawn_bus(net: Network, bus: int) -> None:
     """Refuse a bus that has no voltage. A net's inner buses have one, and tables may name them."""
     if bus_position(net, bus) < 0:
         check_buses(net, [bus], "the plot")
+
+
+def is_in_mw(ax: "Axes | None", by_default: bool) -> bool:
+    """Whether to draw against MW: as the curves on these axes are, if there are any."""
+    from ..display import plots  # Matplotlib is slow to import
+
+    axis = plots.curve_axis(ax)
+    return by_default if axis is None else axis != LOADING_AXIS
 
 
 def draw_curve(ax: "Axes | None", curve: Curve, bus: int, *, label: str, unit: AxisUnit) -> "Axes":
@@ -37,7 +46,7 @@ def draw_curve(ax: "Axes | None", curve: Curve, bus: int, *, label: str, unit: A
 
 def _horizontal_axis(curve: Curve, unit: AxisUnit) -> pd.Index:
     if unit is None:
-        return pd.Index(curve.loading, name="Loading (multiple of base)")
+        return pd.Index(curve.loading, name=LOADING_AXIS)
     return pd.Index((curve.loading - 1) * curve.growth.mw, name=f"Load added ({unit})")
 
 

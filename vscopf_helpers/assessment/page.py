@@ -5,28 +5,23 @@ from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from .. import __version__
 from ..display import html
-from ..errors import InputError, counted, listing
-from ..grid.names import Names
-from ..stability.study import Weights
+from ..display.worst_outages import tally
+from ..errors import InputError, counted
 from .assessed import Assessed
 from .pictures import pictures
-from .shown_tables import page_tables
+from .shown_tables import broken_limits, page_tables
+from .study_words import places, study_in_brief
 from .verdict import Requirement
 
 if TYPE_CHECKING:
     from jinja2 import Template
 
 PAGE_SUFFIXES = (".html", ".htm")
-# How much a page shows, so that it stays readable for a large grid.
+# How many rows a page shows before it folds the rest of a table away.
 ROWS = 25
-OUTAGE_ROWS = 200
 FEW_ROWS = 10
-FIRST_WARNINGS = 8  # a list may give thousands, which must not bury the contingencies
-PLACES_NAMED = 100
 
 
 def check_request(path: Path) -> None:
@@ -44,24 +39,27 @@ def page(
     """The report on an assessment, with its verdict on `required`.
 
     Args:
-        more: a dispatch's sections by heading, which follow the worst contingencies. They are
+        more: a dispatch's sections by heading, which follow the broken limits. They are
             HTML, and are not escaped again.
         warnings: further warnings, which come before the assessment's own.
     """
     study = found.study
     title = f"Voltage stability of {found.net.case.name}"
     distinct_warnings = dict.fromkeys([*(warnings or []), *found.warnings])
+    verdict = found.judge(required)
     return _template().render(
         title=f"{title}, with a new dispatch" if more else title,
         case=found.net.case,
-        verdict=found.judge(required),
+        verdict=verdict,
         message=found.message,
         measures=found.shown_measures,
         study=study,
-        sink=_places(found.names, study.grow_buses, study.grow_areas),
-        source=_places(found.names, study.source_buses, study.source_areas),
+        study_in_brief=study_in_brief(study, found.names),
+        sink=places(found.names, study.grow_buses, study.grow_areas),
+        source=places(found.names, study.source_buses, study.source_areas),
         pictures=pictures(found),
-        tables=page_tables(found),
+        tables=page_tables(found, verdict),
+        broken_limits=broken_limits(found.broken_limits),
         more=more or {},
         warnings=[warning for warning in distinct_warnings if warning not in found.doubts],
     )
@@ -80,26 +78,10 @@ def _template() -> "Template":
     environment.globals.update(
         html=html,
         counted=counted,
+        tally=tally,
         version=__version__,
         ROWS=ROWS,
-        OUTAGE_ROWS=OUTAGE_ROWS,
         FEW_ROWS=FEW_ROWS,
-        FIRST_WARNINGS=FIRST_WARNINGS,
     )
     file = resources.files(__package__) / "page.html.jinja"
     return environment.from_string(file.read_text(encoding="utf-8"))
-
-
-def _places(names: Names, buses: Weights, areas: Weights) -> str | None:
-    """A sink or a source in words, such as "area 1, 2". None if it is the whole grid."""
-    chosen = areas if buses is None else buses
-    if chosen is None:
-        return None
-    if isinstance(chosen, Mapping | pd.Series):
-        weights = {number: f" (weight {weight:g})" for number, weight in chosen.items()}
-    else:
-        weights = dict.fromkeys(pd.Series(chosen), "")  # one number or several
-    kind = "area" if buses is None else "bus"
-    label = str if buses is None else names.bus
-    places = [label(int(number)) + weight for number, weight in weights.items()]
-    return f"{kind} {listing(places, PLACES_NAMED)}"

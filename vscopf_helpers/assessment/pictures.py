@@ -110,4 +110,4 @@ def _draw_network(found: Assessed, ax: "Axes") -> None:
 
 def _draw_profile(found: Assessed, ax: "Axes") -> None:
     ax.set_title("The smallest C-indices in the intact grid")
-    found.point.plot_profile(ax, label="C-index", threshold=None)
+    found.point.plot_profile(ax, label="", threshold=None)

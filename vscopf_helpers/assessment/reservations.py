@@ -1,4 +1,4 @@
-"""What a verdict says besides the margin: its doubts, and the voltages and loadings."""
+"""What a verdict says besides the margin: its doubts, and the voltages and flows."""
 
 import math
 from collections.abc import Sequence
@@ -50,19 +50,19 @@ HIGH_VOLTAGES = _Wording(
     amount="{:.4f} p.u.",
     place="at bus",
 )
-LOADINGS = _Wording(
+FLOWS = _Wording(
     kind="overload",
-    extreme="highest loading",
+    extreme="highest flow",
     one="branch",
     several="branches",
-    beyond="above the loading limit",
-    amount="{:.1f} %",
+    beyond="above the flow limit",
+    amount="{:.1f} % of the rating",
     place="on",
 )
 
 
 class _Extreme(NamedTuple):
-    """An extreme voltage and its bus, or a highest loading and its branch."""
+    """An extreme voltage and its bus, or a highest flow and its branch."""
 
     value: float
     element: int
@@ -92,7 +92,7 @@ def with_reservations(
     details = list(verdict.details)
     details += [_paragraph(limits, wording, scope) for wording in (LOW_VOLTAGES, HIGH_VOLTAGES)]
     if limits.intact.loading_branch is not None:
-        details.append(_paragraph(limits, LOADINGS, scope))
+        details.append(_paragraph(limits, FLOWS, scope))
     details += _unrated(limits.net)
     if where and is_dispatch:
         details.append(ONLY_THE_MARGIN)
@@ -101,17 +101,18 @@ def with_reservations(
         headline=" ".join(headline),
         details=tuple(details),
         has_reservations=bool(doubts or where or unrestored),
+        outages=verdict.outages,
     )
 
 
 def _unrated(net: Network) -> list[str]:
-    """A sentence on the branches whose loading could not be checked, if there are any."""
+    """A sentence on the branches whose flow could not be checked, if there are any."""
     total = len(net.branches)
     count = total - int(Ratings(net).is_rated.sum())
     if not count:
         return []
     if count == total:
-        return ["No branch has a rating, so no loading was checked."]
+        return ["No branch has a rating, so no flow was checked."]
     return [f"Not checked, for want of a rating: {count:,} of {total:,} branches."]
 
 
@@ -185,7 +186,7 @@ def _which(rows: pd.DataFrame, column: str, wording: _Wording, *, named: _Extrem
     """How many elements these are, and the furthest by `column`, unless it was just `named`."""
     words = f"{counted(len(rows), wording.one, wording.several)} {wording.beyond}"
     row = rows.loc[(rows[column] - rows.limit).abs().round(DECIMALS).idxmax()]
-    states_limit = wording is not LOADINGS or not math.isclose(row.limit, FULL_LOADING)
+    states_limit = wording is not FLOWS or not math.isclose(row.limit, FULL_LOADING)
     if row.element == named.element:
         return f"{words}, which is {row.limit:g} there" if states_limit else words
     words += ":" if len(rows) == 1 else "; the furthest is"

@@ -3,17 +3,19 @@
 import pandas as pd
 
 from .. import progress
+from ..display.quantities import in_words
 from ..display.worst_outages import worst_places
 from .assessed import Assessed
 from .outage_table import titles
+from .verdict import Verdict
 
-WORST_ROWS = 10
 LOSSES = ["lost_load_mw", "lost_generation_mw"]
 OUTAGE_COLUMNS = [
+    "verdict",
     "contingency",
-    "status",
-    "loading_margin",
     "margin_mw",
+    "loading_margin",
+    "status",
     "collapse_bus_label",
     "vm_min",
     "vm_min_bus_label",
@@ -24,7 +26,7 @@ OUTAGE_COLUMNS = [
 # The columns of `broken_limits` for each kind, under the names that give them their units.
 LOW_COLUMNS = {"label": "bus", "limit": "vmin", "intact": "intact_vm", "worst": "worst_vm"}
 HIGH_COLUMNS = {"label": "bus", "limit": "vmax", "intact": "intact_vm", "worst": "highest_vm"}
-LOADING_COLUMNS = {
+FLOW_COLUMNS = {
     "label": "branch",
     "limit": "limit_percent",
     "intact": "intact_percent",
@@ -32,17 +34,11 @@ LOADING_COLUMNS = {
 }
 
 
-def page_tables(found: Assessed) -> dict[str, pd.DataFrame]:
+def page_tables(found: Assessed, verdict: Verdict) -> dict[str, pd.DataFrame]:
     """The tables that this assessment has, by name."""
     tables = {}
     if found.outages is not None:
-        tables["outages"] = outages(found.outages)
-        worst = worst_places(list(found.outages.status), WORST_ROWS)
-        tables["worst_outages"] = tables["outages"].iloc[worst]
-    if found.broken_limits is not None:
-        tables["low_voltages"] = _broken(found.broken_limits, "low_voltage", LOW_COLUMNS)
-        tables["high_voltages"] = _broken(found.broken_limits, "high_voltage", HIGH_COLUMNS)
-        tables["overloads"] = _broken(found.broken_limits, "overload", LOADING_COLUMNS)
+        tables["worst_outages"], tables["other_outages"] = outages(found.outages, verdict)
     if found.loading_margin is not None and not progress.time_is_up():
         tables["limits"] = _limits(found.limits)
     if found.reactive_margins is not None:
@@ -54,11 +50,30 @@ def page_tables(found: Assessed) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def outages(table: pd.DataFrame) -> pd.DataFrame:
-    """The outages under their titles. A loss of nothing is blank, so that others stand out."""
-    shown = table.assign(contingency=titles(table))
+def outages(table: pd.DataFrame, verdict: Verdict) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The worst outages, which include every failure, and the others.
+
+    A loss of nothing is blank, so that others stand out.
+    """
+    shown = table.assign(
+        verdict=verdict.outages, contingency=titles(table), status=table.status.map(in_words)
+    )
     shown[LOSSES] = shown[LOSSES].mask(shown[LOSSES] == 0)
-    return shown[OUTAGE_COLUMNS]
+    shown = shown[OUTAGE_COLUMNS]
+    worst = shown.iloc[worst_places(verdict.outages)]
+    return worst, shown.drop(worst.index)
+
+
+def broken_limits(table: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+    """A table for each kind of limit that is broken, under its heading."""
+    if table is None:
+        return {}
+    by_heading = {
+        "Buses below their lower voltage limit": _broken(table, "low_voltage", LOW_COLUMNS),
+        "Buses above their upper voltage limit": _broken(table, "high_voltage", HIGH_COLUMNS),
+        "Branches above their flow limit": _broken(table, "overload", FLOW_COLUMNS),
+    }
+    return {heading: rows for heading, rows in by_heading.items() if len(rows)}
 
 
 def by_bus(table: pd.DataFrame) -> pd.DataFrame:
@@ -71,7 +86,7 @@ def reactive_margins(table: pd.DataFrame) -> pd.DataFrame:
     if "worst_status" not in table:
         return by_bus(table)
     number = table.least_margin_mvar.map("{:,.1f}".format)
-    words = table.worst_status.fillna("").astype(str).str.replace("_", " ")
+    words = table.worst_status.fillna("").astype(str).map(in_words)
     shown = table.assign(
         least_margin_mvar=number.where(table.least_margin_mvar.notna(), words),
         worst_outage=titles(table, "worst_outage", "worst_outage_label"),
@@ -88,5 +103,5 @@ def _broken(table: pd.DataFrame, kind: str, columns: dict[str, str]) -> pd.DataF
 
 
 def _limits(table: pd.DataFrame) -> pd.DataFrame:
-    kinds = [kind.replace("_", " ") for kind in table.kind]
+    kinds = [in_words(kind) for kind in table.kind]
     return pd.DataFrame({"kind": kinds, "element": table.label, "at_mw": table.margin_mw})

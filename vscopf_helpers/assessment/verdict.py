@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..display.worst_outages import FAILS, PASSES, UNKNOWN
 from ..errors import InputError, counted, listing
 from ..statuses import ENDLESS, UNSTUDIED
 
@@ -57,12 +58,15 @@ class Verdict(NamedTuple):
         met: about the margin alone. It is None if that is not established, or none is required.
         details: the paragraphs that follow the `headline`.
         has_reservations: whether a limit is broken, or the margins are in doubt.
+        outages: for each row of the outage table, whether it fails, passes or is unknown. If no
+            margin is required, nothing passes, and only one without a solution fails.
     """
 
     met: bool | None
     headline: str
     details: tuple[str, ...] = ()
     has_reservations: bool = False
+    outages: tuple[str, ...] = ()
 
     @property
     def words(self) -> str:
@@ -84,7 +88,8 @@ def judge(
     is_enough = is_cleared & _implies(screened_for, required, scenarios.growth_mw)
     # An open scenario is neither known to have the margin nor known to lack it.
     is_open = scenarios.loading_margin.isna() & ~is_endless & ~is_enough & (status != "no_solution")
-    verdict = _decide(required, _is_short(required, scenarios), is_open)
+    is_short = _is_short(required, scenarios)
+    verdict = _decide(required, is_short, is_open)
     on_margins = [
         _least_margin(scenarios, by="margin_mw" if required.margin is None else "loading_margin"),
         _screening(screened_for, cleared=is_cleared.sum(), too_little=(is_cleared & is_open).sum()),
@@ -94,7 +99,15 @@ def judge(
         " ".join(on_margins).strip(),
         _lost_load(scenarios[~status.isin(UNSTUDIED)], load_mw),
     ]
-    return Verdict(verdict.met, verdict.headline, details=tuple(filter(None, paragraphs)))
+    _intact, *outages = np.select(
+        [is_short, is_open], [FAILS, UNKNOWN], PASSES if required else ""
+    ).tolist()
+    return Verdict(
+        verdict.met,
+        verdict.headline,
+        details=tuple(filter(None, paragraphs)),
+        outages=tuple(outages),
+    )
 
 
 def _implies(known: Requirement, required: Requirement, growth_mw: pd.Series) -> pd.Series:

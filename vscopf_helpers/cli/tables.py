@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from itertools import zip_longest
 from textwrap import wrap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..display.quantities import with_label
-from ..display.worst_outages import worst_places
+from ..display.quantities import in_words, with_label
+from ..display.set_points import POWERS, VOLTAGES, with_all_digits
+from ..display.worst_outages import tally, worst_places
 
 ReplyRow = dict[str, object]  # a row of a table in a reply, by column
 
@@ -14,6 +15,8 @@ WIDTH = 120
 GAP = "  "
 NARROWEST = 12  # text is not wrapped into less, even if the table then does not fit
 ROWS_SHOWN = 10
+# The reader must act on each row of these tables, or has asked for it.
+NEVER_CUT = ("moved", "broken_limits", "reactive_margins")
 
 
 class _Layout(NamedTuple):
@@ -31,26 +34,27 @@ def _as_named(*keys: str) -> dict[str, str]:
 LAYOUTS = {
     "moved": _Layout(
         "What moved, largest first",
-        {"label": "unit"}
+        {"label": "unit", "generator": "row"}
         | _as_named("p_before_mw", "p_mw", "change_mw", "vg_before_pu", "vg_pu")
-        | _as_named("q_before_mvar", "q_mvar"),
+        | _as_named("q_before_mvar", "q_mvar", "va_before_degree", "va_degree"),
     ),
     "outages": _Layout(
-        "Outages, worst first (voltage and loading before any growth)",
+        "Outages, worst first (voltage and flow before any growth)",
         {
             "name": "outage",
+            "verdict": "verdict",
             "status": "status",
             "loading_margin": "x load",
             "margin_mw": "MW",
             "collapse_bus_label": "collapses at",
             "vm_min": "vm_min",
             "vm_min_bus_label": "at bus",
-            "loading_percent": "loading %",
+            "loading_percent": "flow %",
             "lost_load_mw": "load lost",
         },
     ),
     "broken_limits": _Layout(
-        "Limits broken before any growth (voltages in p.u., loadings in %)",
+        "Limits broken before any growth (voltages in p.u., flows in % of the rating)",
         {"kind": "kind", "label": "element"}
         | _as_named("limit", "intact", "worst", "worst_outage", "outages"),
     ),
@@ -83,29 +87,50 @@ LAYOUTS = {
 }
 
 
-def table_lines(reply: Mapping[str, list[ReplyRow]]) -> list[str]:
-    """The first rows of each table that the reply has."""
+def table_lines(reply: Mapping[str, Any]) -> list[str]:
+    """Each table that the reply has. Of those that only rank, just the first rows."""
     lines = []
     for key, layout in LAYOUTS.items():
         rows = reply.get(key)
         if not rows:
             continue
-        places = worst_places([row.get("status") for row in rows], ROWS_SHOWN)
-        shown = [_for_people(rows[place]) for place in places or range(len(rows))[:ROWS_SHOWN]]
-        lines += ["", layout.title, *_aligned(shown, layout.headings)]
+        if key == "moved":
+            rows = with_all_digits(rows)
+        shown, left_out = _outages(reply) if key == "outages" else _first_rows(key, rows)
+        lines += ["", layout.title, *_aligned(list(map(_for_people, shown)), layout.headings)]
         if len(rows) > len(shown):
-            lines.append(f"  and {len(rows) - len(shown):,} more; --json lists them all")
+            lines.append(f"  and {left_out}; --json lists them all")
     return lines
+
+
+def _first_rows(key: str, rows: list[ReplyRow]) -> tuple[list[ReplyRow], str]:
+    """The rows to print, and words on the others."""
+    shown = rows if key in NEVER_CUT else rows[:ROWS_SHOWN]
+    return shown, f"{len(rows) - len(shown):,} more"
+
+
+def _outages(reply: Mapping[str, Any]) -> tuple[list[ReplyRow], str]:
+    """The outages to print, which include every failure, and words on the others."""
+    rows = reply["outages"]
+    verdicts = reply.get("outage_verdicts")
+    if verdicts is None:  # none was judged
+        return _first_rows("outages", rows)
+    places = worst_places(verdicts)
+    shown = [rows[place] | {"verdict": verdicts[place]} for place in places]
+    others = [verdicts[place] for place in set(range(len(rows))).difference(places)]
+    return shown, f"{len(others):,} more: {tally(others)}"
 
 
 def _for_people(row: ReplyRow) -> ReplyRow:
     """The row with its outage's label, and without what would only take room."""
-    row = dict(row)
+    row = {key: value for key, value in row.items() if _cell(value)}
+    for key in row.keys() & {"status", "worst_status", "kind"}:
+        row[key] = in_words(str(row[key]))
     for name, label in (("name", "label"), ("worst_outage", "worst_outage_label")):
         if row.get(name) and row.get(label):
             row[name] = with_label(str(row[name]), str(row[label]))
     # An empty column is left out, and the intact margin would then seem to be that outage's.
-    if row.get("worst_status") and row["least_margin_mvar"] is None:
+    if row.get("worst_status") and "least_margin_mvar" not in row:
         row["least_margin_mvar"] = "none"
     for count in ("lost_load_mw", "outages"):
         if row.get(count) == 0:
@@ -117,7 +142,8 @@ def _for_people(row: ReplyRow) -> ReplyRow:
 def _aligned(rows: list[ReplyRow], headings: Mapping[str, str]) -> list[str]:
     """Text to the left and numbers to the right, without the columns that hold nothing."""
     keys = [key for key in headings if any(row.get(key) is not None for row in rows)]
-    is_text = [any(isinstance(row.get(key), str) for row in rows) for key in keys]
+    texts = {key for row in rows for key, value in row.items() if isinstance(value, str)}
+    is_text = [key in texts and key not in POWERS + VOLTAGES for key in keys]
     table = [[headings[key] for key in keys]]
     table += [[_cell(row.get(key)) for key in keys] for row in rows]
     if keys[0] != "name" or _excess(_own_widths(table)) <= 0:

@@ -1,19 +1,29 @@
 """Where a result may be written, and its part of a report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ..assessment.assess import assess
 from ..assessment.page import PAGE_SUFFIXES, ROWS
 from ..display import html
+from ..display.set_points import TO_ENTER, with_all_digits
 from ..errors import InputError
 from ..formats.writing import check_target
 from ..grid.case import Case
-from ..opf.problem import Problem
+from ..opf.problem import Problem, Solution
+from ..statuses import STUCK
 from .attempt import plain_opf
+from .moves import ORIGIN, turned_angles
 
 CASE_SUFFIXES = (".m", ".json")
+HOW_TO_ENTER = (
+    "The margin needs every row, with all its digits. "
+    "P and Q are what a unit feeds in, so those of a load are negative."
+)
 
 
 def check_destination(case: Case, model: str, path: Path, overwrite_input: bool) -> None:
@@ -33,12 +43,47 @@ def dispatch_section(
 ) -> str:
     """HTML on a dispatch of `case`: what kind of optimum it is, its facts, and what it moves."""
     words = f"This is {message}. The case as given has the checksum {case.checksum()}."
-    rows = html.table(table, ROWS) if len(table) else ""
-    return f"<p>{html.text(words)}</p>{html.facts(facts)}{rows}"
+    section = f"<p>{html.text(words)}</p>{html.facts(facts)}"
+    if table.empty:
+        return section
+    lists_every_unit = "case_mw" in table  # a redispatch lists only moves, and none is folded
+    rows = html.table(by_unit(table), ROWS if lists_every_unit else len(table))
+    return f"{section}<p>{HOW_TO_ENTER}</p>{rows}"
+
+
+def by_unit(table: pd.DataFrame) -> pd.DataFrame:
+    """A labelled table of set points for people: the unit's name, its row, then the numbers.
+
+    The new values come before the old ones, which a narrow screen would otherwise show alone.
+    """
+    shown = pd.DataFrame(with_all_digits(table.to_dict("records")), table.index, table.columns)
+    shown = shown.drop(columns=["bus", *ORIGIN], errors="ignore")
+    new = shown.filter(TO_ENTER)
+    shown = new.join(shown.drop(columns=new.columns))
+    return shown.rename_axis("generator").reset_index().set_index("label").rename_axis("unit")
+
+
+def margin_before(
+    case: Case, study: Mapping[str, Any], unsecured: Sequence[str]
+) -> dict[str, object]:
+    """The least margin of the case as given, in the intact grid and after the secured outages."""
+    found = assess(case, **study)
+    rows: list[dict[Any, Any]] = [{"status": found.stop, **found.measures}]
+    if found.outages is not None:
+        rows += found.outages[~found.outages["name"].isin(unsecured)].to_dict("records")
+    scenarios = pd.DataFrame(rows)
+    if (scenarios.status == "no_solution").any():
+        return {"no_margin_before": "none: a scenario has no solution"}
+    if scenarios.status.isin([*STUCK, "time_limit"]).any() or scenarios.margin_mw.isna().all():
+        return {"no_margin_before": "not found"}
+    return {
+        "margin_before": scenarios.loading_margin.astype(float).min(),
+        "margin_before_mw": scenarios.margin_mw.astype(float).min(),
+    }
 
 
 def against_plain_opf(
-    problem: Problem, generators: pd.DataFrame
+    problem: Problem, solution: Solution, generators: pd.DataFrame
 ) -> tuple[dict[str, float | None], pd.DataFrame]:
     """What a dispatch costs and moves, against the plain OPF or, without one, against the file."""
     net = problem.net
@@ -53,5 +98,7 @@ def against_plain_opf(
         compared_with = "plain_mw"
     table["p_mw"] = generators.p_mw
     table["change_mw"] = generators.p_mw - table[compared_with]
-    table["vm_pu"] = generators.vm_pu
+    table["vg_pu"] = np.where(net.regulating, solution.set_points(net), np.nan)
+    table["q_mvar"] = generators.q_mvar.mask(net.regulating)
+    table = table.join(turned_angles(net, solution))
     return costs, table.sort_values("change_mw", key=abs, ascending=False)

@@ -3,16 +3,19 @@
 import numpy as np
 import pandas as pd
 
+from ..grid.network import Network
 from ..opf.problem import Solution
 from ..opf.redispatch import Redispatch
 
 ORIGIN = ("element", "element_index")  # columns that only a pandapower net has
+ANGLE_NOISE = 1e-6  # radians
 
 
 def moves(redispatch: Redispatch, solution: Solution) -> pd.DataFrame:
     """The units with a new P or set point, by the size of that change in the objective.
 
     A unit's set point is its voltage or, if it regulates none, its Q. The other is NaN.
+    If the angle of a second external grid moves, two more columns give that.
     """
     net = redispatch.net
     units = net.generators
@@ -31,8 +34,24 @@ def moves(redispatch: Redispatch, solution: Solution) -> pd.DataFrame:
     )
     voltage_mw = net.base * redispatch.voltage_weight * abs(vg_after - vg_before)
     size = abs(change.real) + abs(change.imag) + voltage_mw
-    largest_first = np.argsort(-size, kind="stable")
-    return table.iloc[largest_first[: np.count_nonzero(size)]]
+    angles = turned_angles(net, solution)
+    has_moved = (size > 0) | units.index.isin(angles.index)
+    largest_first = np.argsort(-size[has_moved], kind="stable")
+    return table.join(angles)[has_moved].iloc[largest_first]
+
+
+def turned_angles(net: Network, solution: Solution) -> pd.DataFrame:
+    """The angles of the reference units that a dispatch turns; without any, not even columns.
+
+    In a power flow, the P of an island's second external grid follows from its angle.
+    """
+    bus = net.generator_bus
+    before = net.buses.va.to_numpy(float)[bus]
+    after = np.degrees(solution.va[bus])
+    is_turned = abs(after - before) > np.degrees(ANGLE_NOISE)
+    is_turned &= net.regulating & np.isin(bus, net.reference)
+    angles = pd.DataFrame({"va_before_degree": before, "va_degree": after}, net.generators.index)
+    return angles[is_turned].dropna(axis="columns", how="all")
 
 
 def moved_mw(table: pd.DataFrame) -> float:

@@ -17,6 +17,7 @@ from ..assessment.operating_point import Dispatch, OperatingPoint
 from ..assessment.shown_tables import by_bus
 from ..assessment.verdict import Requirement
 from ..display import html
+from ..display.quantities import in_words
 from ..errors import InputError, NotSolvedError
 from ..files import write_atomically, write_tables
 from ..formats.pandapower.writing import apply_set_points
@@ -28,7 +29,14 @@ from ..grid.ratings import Ratings
 from ..opf.problem import Problem, Solution
 from ..opf.thresholds import per_load_bus
 from ..statuses import SolveStatus
-from .export import CASE_SUFFIXES, against_plain_opf, check_destination, dispatch_section
+from .export import (
+    CASE_SUFFIXES,
+    against_plain_opf,
+    by_unit,
+    check_destination,
+    dispatch_section,
+    margin_before,
+)
 from .messages import explain
 from .moves import ORIGIN, moved_mw, moves
 from .prices import binding_rows, nodal_prices
@@ -323,12 +331,17 @@ class Result(Dispatch):
             loading_percent=ratings.loading_percent(solution.V, flows),
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The C-index of the weakest buses, against the threshold."""
+    def plot(self, ax: "Axes | None" = None, *, label: str = "") -> "Axes":
+        """Draw the C-index of the weakest buses, against the threshold.
+
+        Args:
+            ax: the axes to add it to; by default, new ones. Buses that they lack are appended.
+            label: the result's name in the legend.
+        """
         threshold = self.threshold
         if not pd.api.types.is_scalar(threshold):
             threshold = pd.Series(per_load_bus(self.problem.net, threshold), self._load_buses)
-        return self.point.plot_profile(ax, "C-index", threshold)
+        return self.point.plot_profile(ax, label, threshold)
 
     def plot_network(self, ax: "Axes | None" = None) -> "Axes":
         """The grid coloured by C-index; on a large grid, the weakest bus's neighbourhood."""
@@ -339,6 +352,7 @@ class Result(Dispatch):
             "moved_mw": self.moved_mw,
             "cost": self.cost,
             "threshold": self._threshold_in_brief,
+            **self._margin_before,
             "best_margin": self.best_margin,
             "best_margin_mw": self.best_margin_mw,
             "c_index_min": self.c_index_min,
@@ -347,12 +361,20 @@ class Result(Dispatch):
         tables = {}
         if self.status == "optimal":
             tables = {
-                "Moved": self.moved,
+                "Moved": None if self.moved is None else by_unit(self.moved),
                 "Binding rows": by_bus(self.names.labelled(self.binding, "bus")),
                 "Weakest buses": by_bus(self.names.labelled(self.point.weak_buses, "bus")),
             }
-        title = f"{self.problem.net.case.name}, {self.model.upper()}, {self.status}"
-        return html.card(title, self.message, values, notes=self.warnings, tables=tables)
+        title = f"{self.problem.net.case.name}, {self.model.upper()}, {in_words(self.status)}"
+        footnote = f"Not secured: {', '.join(self.unsecured)}." if self.unsecured else ""
+        return html.card(title, self.message, values, self.warnings, tables, footnote)
+
+    @cached_property
+    def _margin_before(self) -> dict[str, object]:
+        """What `best_margin` was in the case as given, if this is a redispatch for a margin."""
+        if self.moved_mw is None or self.best_margin is None:
+            return {}
+        return margin_before(self.problem.net.case, self.study, self.unsecured)
 
     def write(
         self,
@@ -383,24 +405,26 @@ class Result(Dispatch):
         apply_set_points(self.case, net)
 
     def _write_page(self, path: Path, assessment: Assessment | None) -> None:
-        more = self._page_section()
         if assessment is None:
             assessment = assess(self, **self.study)
+        more = self._page_section(assessment)
         required = Requirement(*self.required) or assessment.required
         write_atomically(path, page.page(assessment, required, more, self.warnings))
 
-    def _page_section(self) -> dict[str, str]:
+    def _page_section(self, assessment: Assessment) -> dict[str, str]:
         """The dispatch's own part of a report, under its title."""
         facts = {
-            "moved_mw": self.moved_mw,
             "best_margin": self.best_margin,
             "best_margin_mw": self.best_margin_mw,
+            "moved_mw": self.moved_mw,
             "cost": self.cost,
         }
         case = self.problem.net.case
         if self.moved is not None:
-            return {"Redispatch": dispatch_section(case, self.message, facts, self.moved)}
-        costs, table = against_plain_opf(self.problem, self.generators)
+            workers = {key: self.study[key] for key in ("jobs", "scheduler") if key in self.study}
+            before = margin_before(case, assessment.study_arguments | workers, self.unsecured)
+            return {"Redispatch": dispatch_section(case, self.message, before | facts, self.moved)}
+        costs, table = against_plain_opf(self.problem, self.solved, self.generators)
         table = self.names.labelled(table, "generator")
         return {"Dispatch and cost": dispatch_section(case, self.message, facts | costs, table)}
 

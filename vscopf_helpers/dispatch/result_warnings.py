@@ -13,6 +13,7 @@ from .result import Result
 
 OVERLOAD = 1.0001  # a branch that is held at its rating passes it by the solver's tolerance
 ON_THRESHOLD = 1e-6  # a C-index this near its threshold is on it, as far as a solver can tell
+BRANCHES_NAMED = 5
 RELAXED_LOAD = "the current of a unit that holds no voltage is relaxed"
 CHECKED_SOLVERS = ("clarabel", "scs")  # the conic solvers whose accuracy we can check
 
@@ -67,10 +68,14 @@ def _on_overloads(result: Result) -> Iterator[str]:
 
 
 def _worst_first(branches: pd.DataFrame) -> str:
-    return listing(
-        f"{branch.from_bus}-{branch.to_bus} at {branch.loading_percent:.1f} %"
-        for branch in branches.sort_values("loading_percent", ascending=False).itertuples()
+    named = listing(
+        (
+            f"{branch.from_bus}-{branch.to_bus} at {branch.loading_percent:.1f} %"
+            for branch in branches.sort_values("loading_percent", ascending=False).itertuples()
+        ),
+        BRANCHES_NAMED,
     )
+    return f"{named} in the table `branches`" if len(branches) > BRANCHES_NAMED else named
 
 
 def _on_threshold(result: Result) -> Iterator[str]:

@@ -6,9 +6,12 @@ from numbers import Integral
 
 import pandas as pd
 
+from ..errors import counted
 from .quantities import QUANTITIES, heading, quantity, shown
+from .worst_outages import FAILS, tally
 
 ROWS_SHOWN = 5  # so that a card fits on the screen
+WARNINGS_SHOWN = 8  # a list may give thousands, which must not bury what follows
 RULE = "1px solid rgba(128,128,128,.4)"
 
 
@@ -33,22 +36,44 @@ def _row(tag: str, texts: Sequence[str], sides: Sequence[str]) -> str:
         f'<{tag} style="text-align:{side}">{text(cell)}</{tag}>'
         for cell, side in zip(texts, sides, strict=True)
     ]
-    return f"<tr>{''.join(cells)}</tr>"
+    opening = '<tr class="fails" style="font-weight:bold">' if FAILS in texts else "<tr>"
+    return f"{opening}{''.join(cells)}</tr>"
 
 
 def table(frame: pd.DataFrame, most: int = ROWS_SHOWN) -> str:
-    """The first rows, rounded, under headings with units; without columns that hold nothing."""
-    top = frame.head(most).reset_index(drop=frame.index.name is None)  # a named index is shown
-    is_blank = (top.isna() | top.astype(object).isin([""])).all()
-    top = top.loc[:, ~is_blank]
-    headings = [heading(name) for name in top.columns]
+    """Every row, rounded, under headings with units. Those after the first `most` are folded."""
+    frame = frame.reset_index(drop=frame.index.name is None)  # a named index is shown
+    first = frame.iloc[:most]
+    rest = frame.iloc[most:]
+    if rest.empty:
+        return _rows(first)
+    summary = counted(len(rest), "more row")
+    if "verdict" in rest:
+        summary += f": {tally(rest.verdict)}"
+    return _rows(first) + _folded(summary, _rows(rest))
+
+
+def _rows(frame: pd.DataFrame) -> str:
+    """Without the columns that hold nothing. If the table is too wide, it scrolls by itself."""
+    if frame.empty:
+        return ""
+    is_blank = (frame.isna() | frame.astype(object).isin([""])).all()
+    frame = frame.loc[:, ~is_blank]
+    headings = [heading(name) for name in frame.columns]
     rows = [
-        [shown(name, value) for name, value in zip(top.columns, row, strict=True)]
-        for row in top.itertuples(index=False)
+        [shown(name, value) for name, value in zip(frame.columns, row, strict=True)]
+        for row in frame.itertuples(index=False)
     ]
-    numeric = [pd.api.types.is_numeric_dtype(kind) for kind in top.dtypes]
-    rest = f"<div>and {len(frame) - most:,} more</div>" if len(frame) > most else ""
-    return grid(headings, rows, numeric) + rest
+    numeric = [
+        pd.api.types.is_numeric_dtype(frame[name]) or bool(quantity(name).unit)
+        for name in frame.columns
+    ]
+    return f'<div class="rows" style="overflow-x:auto">{grid(headings, rows, numeric)}</div>'
+
+
+def _folded(summary: str, content: str) -> str:
+    style = "display:list-item;cursor:pointer"  # some notebooks hide the triangle otherwise
+    return f'<details><summary style="{style}">{text(summary)}</summary>{content}</details>'
 
 
 def facts(values: Mapping[str, object]) -> str:
@@ -69,9 +94,12 @@ def _fact(name: str, value: object) -> str:
 
 
 def warnings(notes: Iterable[str]) -> str:
-    """Each warning on its own line, beside an orange bar."""
+    """Each warning on its own line, beside an orange bar. All but the first few are folded."""
     style = "border-left:3px solid #E69F00;padding-left:.6em;margin:.3em 0"
-    return "".join(f'<div style="{style}">Warning: {text(note)}</div>' for note in notes)
+    lines = [f'<div style="{style}">Warning: {text(note)}</div>' for note in notes]
+    first = "".join(lines[:WARNINGS_SHOWN])
+    rest = lines[WARNINGS_SHOWN:]
+    return first + _folded(counted(len(rest), "more warning"), "".join(rest)) if rest else first
 
 
 class Framed:
@@ -97,17 +125,20 @@ def card(
     values: Mapping[str, object],
     notes: Iterable[str],
     tables: Mapping[str, pd.DataFrame | None] | None = None,
+    footnote: str = "",
 ) -> str:
     """The summary that an object shows as the last line of a notebook cell."""
     headline = f"<b>{text(title)}</b>"
     if message:
         headline += f": {text(message)}"
     parts = [
-        '<div style="display:inline-block;vertical-align:top;margin:.5em 2em 0 0">'
+        '<div style="display:inline-block;vertical-align:top;max-width:100%;margin:.5em 2em 0 0">'
         f"<b>{text(name)}</b>{table(frame)}</div>"
         for name, frame in (tables or {}).items()
         if frame is not None and len(frame)
     ]
+    if footnote:
+        parts.append(f"<div>{text(footnote)}</div>")
     return (
         f'<div style="border:{RULE};border-radius:4px;padding:.6em .9em;max-width:62em">'
         f"<div>{headline}</div>"

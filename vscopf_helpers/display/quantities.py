@@ -19,6 +19,9 @@ QUANTITIES = {
     "cost": Presentation("Cost", ",.2f", "$/h"),
     "threshold": Presentation("Threshold", ".6g", ""),
     "margin": Presentation("Margin asked for", ".6g", ""),
+    "margin_before": Presentation("Least margin before", ".4f", "x load"),
+    "margin_before_mw": Presentation("Least margin before", ",.1f", "MW"),
+    "no_margin_before": Presentation("Least margin before", "", ""),
     "best_margin": Presentation("Least margin confirmed", ".4f", "x load"),
     "best_margin_mw": Presentation("Least margin confirmed", ",.1f", "MW"),
     "upper_bound": Presentation("Upper bound", ".6g", ""),
@@ -45,6 +48,9 @@ QUANTITIES = {
     "q_before_mvar": Presentation("Q before", ",.1f", "MVAr"),
     "vg_before_pu": Presentation("Set point before", ".4f", "p.u."),
     "vg_pu": Presentation("Set point", ".4f", "p.u."),
+    "va_before_degree": Presentation("Angle before", ".4f", "degrees"),
+    "va_degree": Presentation("Angle", ".4f", "degrees"),
+    "generator": Presentation("Row", "d", ""),
     "price_mw": Presentation("Price", ",.0f", "MW per unit"),
     "at_mw": Presentation("After", ",.1f", "MW"),
     "c_index": Presentation("C-index", ".4f", ""),
@@ -61,19 +67,37 @@ QUANTITIES = {
     "mw_per_shunt_mvar": Presentation("MW per MVAr of shunt", ".3f", ""),
     "collapse_bus_label": Presentation("Collapses at bus", "", ""),
     "vm_min_bus_label": Presentation("At bus", "", ""),
-    "loading_percent": Presentation("Highest loading", ",.1f", "%"),
+    "loading_percent": Presentation("Highest flow", ",.1f", "% of rating"),
     "newly_broken": Presentation("Limits newly broken", "d", ""),
     "vmin": Presentation("Limit", ".4g", "p.u."),
     "vmax": Presentation("Limit", ".4g", "p.u."),
     "intact_vm": Presentation("Already when intact", ".4f", "p.u."),
     "worst_vm": Presentation("Lowest", ".4f", "p.u."),
     "highest_vm": Presentation("Highest", ".4f", "p.u."),
-    "limit_percent": Presentation("Limit", ",.1f", "%"),
+    "limit_percent": Presentation("Limit", ",.1f", "% of rating"),
     "intact_percent": Presentation("Already when intact", ",.1f", "%"),
     "worst_percent": Presentation("Highest", ",.1f", "%"),
     "worst_outage": Presentation("Worst contingency", "", ""),
     "breaking_outages": Presentation("Contingencies that break it", "d", ""),
 }
+
+# The statuses whose own words, without the underscore, would not tell a reader enough.
+STATUS_WORDS = {
+    "nose": "collapses at the nose",
+    "limit_induced": "collapses at a reactive limit",
+    "no_load_growth": "nothing grows",
+    "step_floor": "continuation stalled",
+    "step_limit": "continuation ran out of steps",
+    "islanding": "not studied: splits the grid",
+    "not_studied": "not studied: unreadable",
+    "time_limit": "out of time",
+    "cleared": "cleared by screening",
+}
+
+
+def in_words(status: str) -> str:
+    """A status, or a kind of limit, for people."""
+    return STATUS_WORDS.get(status, status.replace("_", " "))
 
 
 def quantity(name: str) -> Presentation:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from matplotlib.axes import Axes
 
 from ..assessment.assessment import Assessment
+from ..display import plots
 
 
 def nose_curves(ax: Axes, assessments: Mapping[str, Assessment], bus: int | None = None) -> None:
@@ -23,7 +24,7 @@ def c_index_profile(
     """The C-index of the buses that are weakest in the first assessment."""
     first = next(iter(assessments.values()))
     buses = first.weak_buses.index
-    last_label = list(assessments)[-1]
     for label, assessment in assessments.items():
-        line = threshold if label == last_label else None  # drawn once, and last in the legend
-        assessment.point.plot_profile(ax, label, line, buses)
+        assessment.point.plot_profile(ax, label, threshold=None, buses=buses)
+    if threshold is not None:
+        plots.common_threshold(ax, threshold)
