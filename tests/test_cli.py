@@ -100,3 +100,45 @@ def test_strict_fails_unless_the_margin_is_met(study, met, as_json):
     assert (code, report["status"], report["met"]) == (0 if met else 1, "converged", met)
     assert main(["assess", "case9", *map(str, study), "--strict"]) == code
     assert main(["assess", "case9", *map(str, study)]) == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["assess", "--contingencies", ""], "--contingencies was given an empty"),
+        (["assess", "--out="], "--out was given an empty"),
+        (["solve", "--solver", " "], "--solver was given an empty"),
+        (["solve", "--model", "ac", "--model", "socp"], "--model: takes one value"),
+        (["solve", "--margin", 1.2, "--margin", 1.3], "--margin: takes one value"),
+        (["reproduce", "-p", "a", 1, "-p", "a", 2], "a takes one value"),
+        (["solve", "--allow-unsecured"], "--allow-unsecured needs"),
+        (["solve", "--force"], "--force needs"),
+        (["solve", "--rows", "dense", "--threshold", "none"], "--rows needs"),
+        (["solve", "--model", "socp", "--q-limits"], "--q-limits needs"),
+        (["assess", "--share-lost"], "--share-lost needs"),
+        (["assess", "--screen", "--required-mw", 0], "--screen needs contingencies"),
+        (["assess", "--outages", "--subsystems", "a.sub"], "--subsystems"),
+    ],
+)
+def test_a_flag_that_would_be_dropped_is_refused(arguments, cause, as_json):
+    code, report = as_json(arguments[0], "case9", *arguments[1:])
+    assert code == 2 and cause in report["message"]
+
+
+def test_repeated_buses_add_up(as_json):
+    repeated = "--grow-buses 5 --grow-buses 7 --source-buses 2 --source-buses 3".split()
+    repeated += "--reactive-margins 2 --reactive-margins weakest".split()
+    found = as_json("assess", "case9", *repeated)[1]
+    right = as_json("assess", "case9", "--grow-buses", "5,7", "--source-buses", "2,3")[1]
+    assert found["margin_mw"] == right["margin_mw"]
+    assert len(found["reactive_margins"]) == 6
+
+
+def test_repeated_contingencies_add_up(as_json, tmp_path):
+    (first := tmp_path / "a.csv").write_text("name,kind,row\nA,branch,2\nB,branch,3\n")
+    (second := tmp_path / "b.csv").write_text("name,kind,row\nA,branch,5\nB,branch,3\n")
+    flags = [f"--contingencies={each}" for each in (first, second, "generators")]
+    names = {row["name"] for row in as_json("assess", "case9", *flags)[1]["outages"]}
+    assert names == {"A", "A (b.csv)", "B", "generator 1", "generator 2", "generator 3"}
+    both = as_json("assess", "case9", "--contingencies", "all", "--outages")[1]
+    assert both["outages"] == as_json("assess", "case9", "--contingencies", "all")[1]["outages"]

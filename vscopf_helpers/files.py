@@ -1,5 +1,7 @@
 """Writing files so that a reader, or a crash, never meets half of one."""
 
+import csv
+import hashlib
 import os
 import re
 import shutil
@@ -12,6 +14,10 @@ import pandas as pd
 from .errors import InputError
 
 TABLES_VERSION = 1  # the `format_version` in a summary
+TABLE_NAMES = """
+    branches broken_limits buses curve events generator_sensitivities generators limits moved
+    outages reactive_margins sensitivities weak_buses
+""".split()
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 # A spreadsheet runs a cell that starts with -, +, = or @ as a formula. Where the decimal mark is a
 # comma, it also starts a cell at each semicolon.
@@ -43,14 +49,90 @@ def write_tables(
     """Write a summary of one row, and each table, as CSV files.
 
     A `path` of `out.csv` gives `out.csv` and `out_NAME.csv`. Any other is a folder, which gets
-    `summary.csv` and `NAME.csv`.
+    `summary.csv` and `NAME.csv`. The summary lists its tables with their checksums. By those, the
+    next run knows which files it may remove.
     """
-    is_file = path.suffix.lower() == ".csv"
-    for name, table in tables.items():
-        target = path.with_stem(f"{path.stem}_{name}") if is_file else path / f"{name}.csv"
-        write_atomically(target, csv_text(table, index=table.index.name is not None))
-    row = pd.DataFrame([{"format_version": TABLES_VERSION, **summary}])
-    write_atomically(path if is_file else path / "summary.csv", csv_text(row))
+    earlier = _listed_tables(path)
+    texts = {
+        name: csv_text(table, index=table.index.name is not None).encode(errors="replace")
+        for name, table in tables.items()
+    }
+    if earlier is not None:
+        for name in texts.keys() - earlier.keys():
+            _check_replaceable(_table_path(path, name), texts[name])
+    for name, text in texts.items():
+        write_atomically(_table_path(path, name), text)
+    for name, checksum in (earlier or {}).items():
+        if name not in texts:
+            _remove_if_unchanged(_table_path(path, name), checksum)
+    listed = " ".join(f"{name}:{_checksum(text)}" for name, text in texts.items())
+    row = pd.DataFrame([{"format_version": TABLES_VERSION, **summary, "tables": listed}])
+    write_atomically(summary_path(path), csv_text(row))
+
+
+def is_tables(path: Path) -> bool:
+    """Whether this destination gets tables, and no report or case."""
+    return path.suffix.lower() in (".csv", "") or path.is_dir()
+
+
+def summary_path(path: Path) -> Path:
+    """Where `write_tables` puts the summary."""
+    return path if path.suffix.lower() == ".csv" else path / "summary.csv"
+
+
+def table_paths(path: Path) -> list[Path]:
+    """Every file that `write_tables` may write or remove."""
+    return [summary_path(path), *(_table_path(path, name) for name in TABLE_NAMES)]
+
+
+def other_tables(path: Path) -> list[Path]:
+    """The files that are named like the summary's tables, and are none of them."""
+    listed = _listed_tables(path) or {}
+    unlisted = (_table_path(path, name) for name in TABLE_NAMES if name not in listed)
+    return [file for file in unlisted if file.is_file()]
+
+
+def _table_path(path: Path, name: str) -> Path:
+    if path.suffix.lower() == ".csv":
+        return path.with_stem(f"{path.stem}_{name}")
+    return path / f"{name}.csv"
+
+
+def _listed_tables(path: Path) -> dict[str, str] | None:
+    """The checksums in the summary at `path`. None for an early summary, which lists no tables."""
+    lines = _content(summary_path(path)).decode(errors="replace").splitlines()
+    if len(lines) != 2 or not lines[0].startswith("format_version,"):
+        return {}
+    if "tables" not in next(csv.reader(lines)):
+        return None
+    entries = re.findall(r"(\w+):([0-9a-f]+)", lines[1].rpartition(",")[2])
+    return {name: checksum for name, checksum in entries if name in TABLE_NAMES}
+
+
+def _check_replaceable(file: Path, text: bytes) -> None:
+    """A file that no summary lists is somebody else's, unless it has this table's headings."""
+    if _content(file).splitlines()[:1] not in ([], text.splitlines()[:1]):
+        raise InputError(f"{file} is no table of an earlier run: move it, or write elsewhere")
+
+
+def _remove_if_unchanged(file: Path, checksum: str) -> None:
+    if _checksum(_content(file)) == checksum:
+        try:
+            file.unlink()
+        except OSError as error:
+            raise InputError(f"cannot remove the outdated {file}: {error.strerror}") from None
+
+
+def _content(file: Path) -> bytes:
+    """Empty if there is no such file to read."""
+    try:
+        return file.read_bytes() if file.is_file() else b""
+    except OSError:
+        return b""
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:12]
 
 
 def csv_text(frame: pd.DataFrame, index: bool = False) -> str:

@@ -38,3 +38,27 @@ def test_a_stored_low_voltage_solution_gives_way(load):
     low, high = np.sqrt(np.sort(np.roots([1, 2 * (z * np.conj(S)).real - 1, abs(z * S) ** 2])))
     case.buses.loc[2, ["vm", "va"]] = low, -np.angle(low + z * np.conj(S) / low, deg=True)
     assert vh.assess(case).vm_min == pytest.approx(high)
+
+
+def test_a_built_in_case_that_stands_in_for_a_file_says_so(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    case = vh.load_case("case9.m")
+    assert str(tmp_path) in case.warnings[0] and "built-in" in case.warnings[0]
+    assert "a built-in case" in vh.load_case("case9")._repr_html_()
+    vh.write_case(case, "case9.m")
+    own = vh.load_case("case9.m")
+    assert not own.warnings and f"from {tmp_path / 'case9.m'}" in own._repr_html_()
+
+
+def test_a_missing_file_names_the_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.con").write_text("SINGLE UNIT IN SUBSYSTEM A\nEND\n")
+    for case, options in [
+        ("mine.m", {}),
+        ("case9", {"outages": "b.csv"}),
+        ("case9", {"outages": "a.con"}),
+        ("case9", {"outages": "a.con", "subsystems": "b.sub"}),
+    ]:
+        with pytest.raises(vh.InputError) as error:
+            vh.assess(case, **options)
+        assert f"looked in {tmp_path}" in str(error.value)

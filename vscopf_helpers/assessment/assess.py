@@ -6,8 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from .. import progress
+from ..checks import checking_arguments, is_boolean
 from ..errors import InputError, NotSolvedError
-from ..formats.lists.argument import OutageChoice, parse_outages
+from ..formats.lists.argument import OutageChoice, list_files, parse_outages
 from ..formats.loading import load_case
 from ..grid.case import CaseSource
 from ..grid.names import Names
@@ -42,6 +43,7 @@ Subject = Dispatch | CaseSource
 RELAXED = "a relaxed solution is no power flow solution, so it has no loading margin"
 
 
+@checking_arguments
 def assess(
     subject: Subject,
     *,
@@ -124,6 +126,9 @@ def assess(
     required = Requirement(required_margin, required_mw)
     if screen and not required:
         raise InputError("screening needs a required margin: required_margin or required_mw")
+    has_outages = outages is not None and not (is_boolean(outages) and not outages)
+    if screen and not has_outages:
+        raise InputError("`screen` needs contingencies to screen: give `outages`")
     study = Study(
         q_limits=q_limits,
         grow_buses=grow_buses,
@@ -135,12 +140,17 @@ def assess(
     )
     with progress.watching("assess", time_limit, quiet):
         net = _checked_network(subject, study)
-        listed, notes = parse_outages(net, outages, subsystems)
+        net.case.list_files += list_files(outages, subsystems)
+        try:
+            listed, notes = parse_outages(net, outages, subsystems)
+        except NotSolvedError as error:
+            unread = Assessment.of(net, study, status="time_limit", message=str(error), notes=[])
+            return replace(unread, required=required)
         request = _Request(
             net=net,
             study=study,
             is_dispatch=isinstance(subject, Dispatch),
-            outages=None if outages is False or outages is None else listed,
+            outages=listed if has_outages else None,
             notes=notes,
             enough=required if screen else None,
             reactive_buses=chosen_buses(net, reactive_margins),
@@ -172,7 +182,7 @@ class _Request:
     outages: list[Outage] | None
     notes: list[str]
     enough: Requirement | None
-    reactive_buses: list[int] | BusRule
+    reactive_buses: list[int | BusRule]
     max_step: float
     jobs: int
     scheduler: str | None
@@ -192,6 +202,8 @@ def _assess_relaxed(request: _Request) -> Assessment:
     notes = request.notes
     if request.outages:
         notes = [*notes, f"no outages were studied: {RELAXED}"]
+    if request.reactive_buses:
+        notes = [*notes, f"no reactive margins were found: {RELAXED}"]
     net = request.net
     return Assessment.of(
         net, request.study, status="converged", message=RELAXED, notes=notes, V=net.voltage
@@ -215,7 +227,7 @@ def _assess_set_points(request: _Request) -> Assessment:
         notes.append("these set points have another, less strained solution: it is used")
 
     buses = _reactive_buses(request, curve)
-    if request.reactive_buses == "collapse" and not buses:
+    if "collapse" in request.reactive_buses and not collapse_buses(curve):
         notes.append("there are no reactive margins, as no bus takes part in a collapse")
 
     analysis = ContingencyAnalysis(net, study, curve)
@@ -260,11 +272,15 @@ def _outcomes(request: _Request, analysis: ContingencyAnalysis) -> Outcomes:
 
 
 def _reactive_buses(request: _Request, curve: Curve) -> list[int]:
-    if request.reactive_buses == "weakest":
-        return weakest_buses(curve.flow)
-    if request.reactive_buses == "collapse":
-        return collapse_buses(curve)
-    return request.reactive_buses
+    buses = []
+    for choice in request.reactive_buses:
+        if choice == "weakest":
+            buses += weakest_buses(curve.flow)
+        elif choice == "collapse":
+            buses += collapse_buses(curve)
+        else:
+            buses.append(choice)
+    return list(dict.fromkeys(buses))
 
 
 def _reactive_margins(

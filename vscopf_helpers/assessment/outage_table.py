@@ -59,6 +59,8 @@ def outage_table(net: Network, outcomes: Outcomes, limits: BrokenLimits) -> pd.D
     pairs = zip(outcomes.outages, outcomes.margins, strict=True)
     rows = [_row(net, outage, found) | _strain_columns(found, limits) for outage, found in pairs]
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    for end in ("from_bus", "to_bus"):
+        table[end] = table.branch.map(net.branches[end]).astype(COLUMNS[end])
 
     names = limits.names
     table["label"] = [names.outage(outage) for outage in outcomes.outages]
@@ -93,10 +95,10 @@ def _row(net: Network, outage: Outage, found: Margin) -> dict[str, object]:
     if found.loading is not None:
         row["loading_margin"] = found.loading
         row["margin_mw"] = (found.loading - 1) * found.mw
-    if not outage.unreadable:
+    if not outage.unreadable and found.status != "time_limit":  # a long list has no time for this
         row["lost_load_mw"], row["lost_generation_mw"] = loss(net, outage)
     row["collapse_bus"] = found.collapse_bus
-    return row | _element_columns(net, outage)
+    return row | _element_columns(outage)
 
 
 def _strain_columns(found: Margin, limits: BrokenLimits) -> dict[str, object]:
@@ -112,15 +114,10 @@ def _strain_columns(found: Margin, limits: BrokenLimits) -> dict[str, object]:
     }
 
 
-def _element_columns(net: Network, outage: Outage) -> dict[str, object]:
+def _element_columns(outage: Outage) -> dict[str, object]:
     """Which branch or generator is out, if the outage takes just one."""
     if outage.buses or len(outage.branches) + len(outage.generators) != 1:
         return {}
     if outage.generators:
         return {"generator": outage.generators[0]}
-    branch = outage.branches[0]
-    return {
-        "branch": branch,
-        "from_bus": net.branches.from_bus[branch],
-        "to_bus": net.branches.to_bus[branch],
-    }
+    return {"branch": outage.branches[0]}

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial
-from numbers import Integral
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast, get_args
 
 import numpy as np
 import pandas as pd
 
 from .. import progress
-from ..errors import InputError
 from ..grid.lookup import bus_position, check_buses
 from ..grid.names import Names
 from ..grid.network import Network
@@ -41,20 +39,12 @@ class _ReactiveMargin(NamedTuple):
     mvar: float = np.nan
 
 
-def chosen_buses(net: Network, choice: BusChoice) -> list[int] | BusRule:
-    """The argument `reactive_margins`, checked: distinct buses as the user numbers them."""
-    if choice is None:
-        return []
-    if isinstance(choice, str) and choice in ("weakest", "collapse"):
-        return choice
-    given = [choice] if isinstance(choice, Integral) else choice
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        raise InputError(
-            f"reactive margins are for a list of buses, 'weakest' or 'collapse', not {choice!r}"
-        )
-    buses: list = list(dict.fromkeys(given))
+def chosen_buses(net: Network, choice: BusChoice) -> list[int | BusRule]:
+    """The argument `reactive_margins`, checked: rules, and buses as the user numbers them."""
+    chosen = cast(list[int | BusRule], choice or [])  # `checking_arguments` has made it a list
+    buses = [each for each in chosen if each not in get_args(BusRule)]
     check_buses(net, buses, "`reactive_margins`")
-    return buses
+    return chosen
 
 
 def collapse_buses(curve: Curve) -> list[int]:

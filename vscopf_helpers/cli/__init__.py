@@ -14,6 +14,7 @@ from ..errors import InputError, NotSolvedError
 from ..progress import watching
 from ..statuses import SUCCESSES
 from .arguments import parser
+from .parsing import refuse_empty_values
 from .reply import Reply, as_text, reply_of
 
 INTERRUPTED = 130  # the shell's exit code for Ctrl-C
@@ -26,6 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     is_strict = False
     try:
+        refuse_empty_values(argv)
         arguments = parser().parse_args(argv)
         is_strict = getattr(arguments, "strict", False)
         reply = _run(arguments)

@@ -1,23 +1,16 @@
 """The command line's arguments. They appear in --help in the order in which they are added."""
 
 from argparse import ArgumentParser
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
 
 from .. import __version__
-from ..errors import InputError
-
-
-class _Parser(ArgumentParser):
-    """Raises on bad arguments, so that they are reported like any other bad input."""
-
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see `{self.prog} --help`)")
+from .parsing import Parameters, Parser
 
 
 def parser() -> ArgumentParser:
     """The parser of `vscopf` and all its commands."""
-    root = _Parser(prog="vscopf", description="Voltage stability-constrained optimal power flow.")
+    root = Parser(prog="vscopf", description="Voltage stability-constrained optimal power flow.")
     root.add_argument("--version", action="version", version=__version__)
     commands = root.add_subparsers(dest="command", required=True)
 
@@ -63,6 +56,7 @@ def _assess(command: ArgumentParser) -> None:
     command.add_argument(
         "--reactive-margins",
         type=buses,
+        action="extend",
         metavar="5,7|weakest|collapse",
         help="the MVAr of load that each of these buses can take",
     )
@@ -111,7 +105,7 @@ def _reproduce(command: ArgumentParser) -> None:
     command.add_argument(
         "-p",
         nargs=2,
-        action="append",
+        action=Parameters,
         default=[],
         dest="parameters",
         metavar=("NAME", "VALUE"),
@@ -175,11 +169,17 @@ def _add_study(command: ArgumentParser, more_on_contingencies: str = "") -> None
 
     sink = study.add_mutually_exclusive_group()
     for flag in ("--grow-areas", "--grow-buses"):
-        sink.add_argument(flag, type=numbers, metavar="1,2", help="only these loads grow")
+        sink.add_argument(
+            flag, type=numbers, action="extend", metavar="1,2", help="only these loads grow"
+        )
     source = study.add_mutually_exclusive_group()
     for flag in ("--source-areas", "--source-buses"):
         source.add_argument(
-            flag, type=numbers, metavar="1,2", help="only these generators supply the growth"
+            flag,
+            type=numbers,
+            action="extend",
+            metavar="1,2",
+            help="only these generators supply the growth",
         )
 
     study.add_argument(
@@ -196,14 +196,18 @@ def _add_study(command: ArgumentParser, more_on_contingencies: str = "") -> None
         help="the other units, not the reference bus, make up for what an outage loses",
     )
 
-    outages = study.add_mutually_exclusive_group()
-    outages.add_argument(
-        "--outages", action="store_true", help="the same as --contingencies branches"
+    study.add_argument(
+        "--outages",
+        action="append_const",
+        const="branches",
+        dest="contingencies",
+        help="the same as --contingencies branches",
     )
-    outages.add_argument(
+    study.add_argument(
         "--contingencies",
+        action="append",
         metavar="branches|generators|all|FILE",
-        help="the margin after each of these; a file is CSV or PSS/E's .con"
+        help="the margin after each of these; a file is CSV or PSS/E's .con; may be repeated"
         + more_on_contingencies,
     )
     study.add_argument("--subsystems", metavar="FILE", help="default: the .sub beside the .con")
@@ -238,6 +242,6 @@ def numbers(text: str) -> list[int]:
     return [int(word) for word in text.split(",")]
 
 
-def buses(text: str) -> str | list[int]:
+def buses(text: str) -> Sequence[str | int]:
     """Bus numbers, "weakest" or "collapse"."""
-    return text if text in ("weakest", "collapse") else numbers(text)
+    return [text] if text in ("weakest", "collapse") else numbers(text)

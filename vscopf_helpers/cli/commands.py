@@ -7,6 +7,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,7 +16,11 @@ import vscopf_helpers as vh
 
 from ..assessment.verdict import Requirement
 from ..errors import InputError, NotSolvedError
+from ..files import is_tables, other_tables, summary_path
 from ..formats.library import bus_count, case_files, suggestion
+from ..formats.lists.argument import SeveralLists, list_files
+from ..formats.writing import check_target, is_same_file
+from .idle_flags import idle_workers, refuse_idle_flags
 from .reply import Reply, reply_of
 from .reproduce import reproduce
 from .tables import ReplyRow
@@ -37,12 +42,15 @@ def solve(arguments: Namespace) -> Reply:
     """Find a dispatch, assess it and, with --out, write it."""
     from ..dispatch.export import check_destination
 
-    case = vh.load_case(arguments.case)
+    refuse_idle_flags(arguments)
+    case = _case_with_lists(arguments)
     if arguments.out:
         check_destination(case, arguments.model, arguments.out, arguments.force)
     result = vh.solve(case, **_solve_options(arguments))
+    result.warnings += idle_workers(arguments)
     reply: Reply = {"case": case.name} | _result_fields(result, arguments)
     if result.status != "optimal":
+        reply["warnings"] = result.warnings + _not_written(case, arguments.out)
         return reply | {"loading_margin": result.best_margin, "margin_mw": result.best_margin_mw}
 
     assessment = vh.assess(result, **_study_options(arguments))
@@ -50,6 +58,7 @@ def solve(arguments: Namespace) -> Reply:
         result.warnings += result.write(
             arguments.out, overwrite_input=arguments.force, assessment=assessment
         )
+        result.warnings += _left_beside(arguments.out)
     warnings = result.warnings + assessment.warnings
     if assessment.status != "converged":
         warnings.append(f"not assessed in full: {assessment.message}")
@@ -67,20 +76,22 @@ def assess(arguments: Namespace) -> Reply:
     """Assess a case at its own set points and, with --out, write that."""
     from ..assessment import page
 
-    if arguments.strict and not Requirement(arguments.required_margin, arguments.required_mw):
-        raise InputError("--strict needs a required margin: --required-margin or --required-mw")
+    refuse_idle_flags(arguments)
+    case = _case_with_lists(arguments)
     if arguments.out:
         page.check_request(arguments.out)
-    case = vh.load_case(arguments.case)
+        check_target(case, arguments.out, overwrite_input=False)
     options = _pick(arguments, "reactive_margins", "required_margin", "required_mw", "screen")
     assessment = vh.assess(case, **options, **_study_options(arguments))
-    reply = {"case": case.name} | _pick(assessment, "status", "message", "warnings")
+    reply = {"case": case.name} | _pick(assessment, "status", "message")
+    reply["warnings"] = assessment.warnings + idle_workers(arguments)
     if assessment.collapses:
         reply["sensitivities"] = _records(assessment.sensitivities)
         reply["generator_sensitivities"] = _records(assessment.generator_sensitivities)
     reply |= _verdict_fields(assessment, assessment.required)
     if arguments.out:
         assessment.write(arguments.out)
+        reply["warnings"] += _left_beside(arguments.out)
     return reply | _assessment_fields(assessment, arguments)
 
 
@@ -110,6 +121,32 @@ COMMANDS: dict[str, Callable[[Namespace], Reply]] = {
 }
 
 
+def _case_with_lists(arguments: Namespace) -> "vh.Case":
+    """The case, which knows the lists that --out must spare before any of them is read."""
+    case = vh.load_case(arguments.case)
+    case.list_files = list_files(_outages(arguments), arguments.subsystems)
+    return case
+
+
+def _outages(arguments: Namespace) -> SeveralLists | None:
+    return SeveralLists(arguments.contingencies) if arguments.contingencies else None
+
+
+def _not_written(case: "vh.Case", out: Path | None) -> list[str]:
+    """A warning, if what is at --out could be taken for the answer of a solve that failed."""
+    if out is None or is_same_file(out, case.path):
+        return []
+    earlier = summary_path(out) if is_tables(out) else out
+    if not earlier.exists():
+        return []
+    return [f"nothing was written: {out} is from an earlier run, and is NOT this result"]
+
+
+def _left_beside(out: Path) -> list[str]:
+    others = other_tables(out) if is_tables(out) else []
+    return [f"{path} is not from this run, and is left as it was" for path in others]
+
+
 def _asks_for_margin(arguments: Namespace) -> bool:
     return arguments.margin is not None or arguments.margin_mw is not None
 
@@ -131,7 +168,7 @@ def _study_options(arguments: Namespace) -> dict[str, Any]:
     """The keywords that `vh.solve` and `vh.assess` share."""
     options = _pick(arguments, "grow_areas", "grow_buses", "source_areas", "source_buses")
     options |= _pick(arguments, "q_limits", "p_limits", "share_lost", "subsystems", "scheduler")
-    options["outages"] = arguments.contingencies or arguments.outages
+    options["outages"] = _outages(arguments)
     options["jobs"] = 1 if arguments.jobs is None else arguments.jobs
     return options
 

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import NotSolvedError
+from ..errors import InputError, NotSolvedError
+from ..grid.costs import read_costs
 from ..grid.network import Network
 from ..opf.guess import Guess
 from ..opf.problem import Problem, Solution
@@ -43,6 +44,18 @@ def least_redispatch(
     result.objective = "redispatch"
     result.study["q_limits"] = q_limits
     return result
+
+
+def without_faulty_costs(problem: Problem) -> Problem:
+    """A redispatch needs no costs. So if they cannot be read, it gets the case without them."""
+    try:
+        read_costs(problem.net)
+    except InputError as fault:
+        case = problem.net.case.copy()
+        case.costs = None
+        case.warnings.append(f"the cost is unknown: {fault}")
+        return replace(problem, net=Network(case))
+    return problem
 
 
 def _posed(problem: Problem, redispatch: Redispatch) -> tuple[Problem, list[str]]:

@@ -7,11 +7,11 @@ from time import perf_counter
 from typing import Any
 
 from .. import progress
-from ..errors import InputError
-from ..formats.lists.argument import OutageChoice, parse_outages
+from ..checks import checking_arguments
+from ..errors import InputError, NotSolvedError
+from ..formats.lists.argument import OutageChoice, list_files, parse_outages
 from ..formats.loading import load_case
 from ..grid.case import Case, CaseSource
-from ..grid.costs import read_costs
 from ..grid.network import Network
 from ..grid.outage import Outage
 from ..opf.problem import Problem, Solution
@@ -21,13 +21,14 @@ from .for_margin import for_margin
 from .for_threshold import for_threshold
 from .goal import Goal, target_loading
 from .messages import explain
-from .redispatch import least_redispatch
+from .redispatch import least_redispatch, without_faulty_costs
 from .result import MaxThreshold, Result, Threshold
 from .result_warnings import with_warnings
 
 LineLimits = str | Iterable[str] | None
 
 
+@checking_arguments
 def solve(
     case: CaseSource,
     threshold: Threshold = "auto",
@@ -121,23 +122,28 @@ def solve(
         )
         _check_objective(problem, objective)
         study = Study(
-            q_limits=bool(q_limits),
+            q_limits=q_limits,
             grow_buses=grow_buses,
             grow_areas=grow_areas,
             source_buses=source_buses,
             source_areas=source_areas,
-            p_limits=bool(p_limits),
-            share_lost=bool(share_lost),
+            p_limits=p_limits,
+            share_lost=share_lost,
         )
-        listed, list_warnings = parse_outages(problem.net, outages, subsystems)
+        problem.net.case.list_files += list_files(outages, subsystems)
+        try:
+            listed, list_warnings = parse_outages(problem.net, outages, subsystems)
+        except NotSolvedError as error:
+            unread = Result.of(problem, Solution("time_limit"), started)
+            return replace(
+                unread, message=str(error), objective=objective, required=(margin, margin_mw)
+            )
 
         goal = None
         if margin is None and margin_mw is None:
-            _check_needs_no_margin(study, listed, objective)
+            _check_needs_no_margin(study, listed, objective, allow_unsecured)
         else:
-            has_threshold = threshold is not None and not isinstance(threshold, str)
-            if problem.model != "ac" or has_threshold:
-                raise InputError("a margin goes with the AC model, and replaces the threshold")
+            _check_goes_with_margin(problem, threshold)
             target, sink_mw = target_loading(problem.net, study, margin, margin_mw)
             goal = Goal(
                 target=target,
@@ -156,11 +162,15 @@ def solve(
             )
 
         if objective == "redispatch":
-            result = least_redispatch(problem, optimise, started, q_limits=study.q_limits)
+            posed = without_faulty_costs(problem)
+            result = least_redispatch(posed, optimise, started, q_limits=study.q_limits)
         else:
             result = optimise(problem)
         result.required = (margin, margin_mw)
-        return with_warnings(result)
+        result = with_warnings(result)
+        if result.status == "optimal" and result.problem.net.case is not problem.net.case:
+            result.case = result.solved.as_case(problem.net)  # with the costs that were set aside
+        return result
 
 
 def check_has_costs(case: Case) -> None:
@@ -183,20 +193,30 @@ def _check_objective(problem: Problem, objective: str) -> None:
             f"a redispatch needs the AC model: the {problem.model.upper()} bounds a cost, and "
             "gives no dispatch"
         )
-    else:
-        read_costs(problem.net)  # the result states the cost, so refuse a faulty one now
 
 
-def _check_needs_no_margin(study: Study, outages: list[Outage], objective: str) -> None:
+def _check_needs_no_margin(
+    study: Study, outages: list[Outage], objective: str, allow_unsecured: bool
+) -> None:
     if objective == "redispatch":  # there, q_limits also says which state is the case's own
         study = replace(study, q_limits=False)
-    given = [value is not None and value is not False for value in vars(study).values()]
-    if outages or any(given):
+    options = vars(study) | {"outages": bool(outages), "allow_unsecured": allow_unsecured}
+    given = [name for name, value in options.items() if value is not None and value is not False]
+    if given:
         raise InputError(
-            "q_limits, outages and directions need a margin; to test a dispatch, `assess` it"
+            f"{', '.join(given)}: these need a margin; to test a dispatch, `assess` it"
         )
 
 
+def _check_goes_with_margin(problem: Problem, threshold: Threshold) -> None:
+    is_unset = threshold is None or (isinstance(threshold, str) and threshold in ("auto", "none"))
+    if problem.model != "ac" or not is_unset:
+        raise InputError("a margin goes with the AC model, and replaces the threshold")
+    if problem.rows != "exact":
+        raise InputError("`rows` are those of a threshold, which a margin replaces")
+
+
+@checking_arguments
 def max_threshold(
     case: CaseSource,
     *,

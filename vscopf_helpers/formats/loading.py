@@ -1,11 +1,14 @@
 """Loading a case: read it, settle what takes a power flow, and compare with its stored state."""
 
+import os
 from contextlib import suppress
+from pathlib import Path
 
 from ..errors import InputError
 from ..grid.case import Case, CaseSource
 from ..grid.network import Network
 from ..stability.power_flow import SAME_STATE
+from .library import searched
 from .pandapower.distributed_slack import distribute_slack
 from .psse.settling import SAME_PSSE_STATE, is_psse_file, settle_units
 from .reading import read_case
@@ -50,4 +53,21 @@ def load_case(source: CaseSource) -> Case:
     tolerance = SAME_PSSE_STATE if is_psse_file(case.path) else SAME_STATE
     with suppress(InputError):  # a grid that needs mending still loads, and says so when used
         case.warnings = stored_state_warnings(Network(case), tolerance) + case.warnings
+    _note_origin(case, source)
     return case
+
+
+def _note_origin(case: Case, source: CaseSource) -> None:
+    """Say where the case came from, and warn if a built-in one stands in for a missing file."""
+    if not isinstance(source, str | os.PathLike):
+        case.origin = f"from a {'dict' if case.source_net is None else 'pandapower net'}"
+        return
+    named = Path(source).expanduser()
+    if named.is_file():
+        case.origin = f"from {case.path}"
+        return
+    case.origin = "a built-in case"
+    if named.suffix == ".m":
+        case.warnings.insert(
+            0, f"there is no file {named} ({searched(named)}): this is the built-in {case.name}"
+        )

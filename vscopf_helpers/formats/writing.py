@@ -3,13 +3,15 @@
 import os
 from pathlib import Path
 
+from ..checks import checking_arguments
 from ..errors import InputError
-from ..files import write_atomically
+from ..files import is_tables, table_paths, write_atomically
 from ..grid.case import Case
 from .matpower.writing import m_text
 from .pandapower.writing import json_text
 
 
+@checking_arguments
 def write_case(case: Case, path: str | os.PathLike, *, overwrite_input: bool = False) -> list[str]:
     """Write a case as a MATPOWER `.m` file or a pandapower `.json` file.
 
@@ -45,7 +47,7 @@ def write_case(case: Case, path: str | os.PathLike, *, overwrite_input: bool = F
     check_target(case, path, overwrite_input)
     suffix = path.suffix.lower()
     if suffix == ".m":
-        text, notes = m_text(case, path.stem)
+        text, notes = _m_text(case, path.stem)
     elif suffix == ".json":
         text, notes = json_text(case)
     else:
@@ -54,9 +56,31 @@ def write_case(case: Case, path: str | os.PathLike, *, overwrite_input: bool = F
     return notes
 
 
+def _m_text(case: Case, stem: str) -> tuple[str, list[str]]:
+    """A file's `gencost` that lacks rows, or has too many, is written as it was read."""
+    if not case.has_miscounted_costs:
+        return m_text(case, stem)
+    as_read = case.copy()
+    as_read.extras["gencost"] = case.costs
+    as_read.costs = None
+    text, notes = m_text(as_read, stem)
+    return text, [*notes, "`gencost` is written as it was read, without one row for each generator"]
+
+
 def check_target(case: Case, path: Path, overwrite_input: bool) -> None:
-    """Refuse to write over the file that the case was read from, unless that was asked for."""
-    if overwrite_input or not case.path:
-        return
-    if path.exists() and case.path.exists() and path.samefile(case.path):
-        raise InputError(f"{path} is the input file; name another, or ask for it with --force")
+    """Refuse to write over a list that was read or, unless that was asked for, the case's file."""
+    for target in [path, *table_paths(path)] if is_tables(path) else [path]:
+        if any(is_same_file(target, file) for file in case.list_files):
+            raise InputError(f"{target} was read for the contingencies; write elsewhere")
+        if is_same_file(target, case.path) and not overwrite_input:
+            raise InputError(
+                f"{target} is the input file; name another, or ask for it with --force"
+            )
+
+
+def is_same_file(path: Path, other: Path | None) -> bool:
+    """Whether both exist and are one file, under whatever names."""
+    try:
+        return other is not None and path.samefile(other)
+    except OSError:
+        return False

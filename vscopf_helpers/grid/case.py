@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..checks import checking_arguments
 from ..display import html
 from ..errors import InputError
 from .gencost import check_width, from_prices, is_price_list, with_price
@@ -47,6 +48,8 @@ class Case:
         path: the file that it was read from, if any.
         own_buses: for a pandapower net, the bus of the case for each of the net's supplied buses.
         source_net: a copy of that net.
+        origin: where it came from, in words.
+        list_files: the contingency lists that a study of it has read. Writing spares them.
 
     Example:
         >>> import vscopf_helpers as vh
@@ -68,6 +71,8 @@ class Case:
     path: Path | None = None
     own_buses: pd.Series | None = None
     source_net: Any = None
+    origin: str = ""
+    list_files: tuple[Path, ...] = ()
 
     def __setattr__(self, name: str, value: object) -> None:
         """When costs are assigned, note which generator each of their rows stands for."""
@@ -117,6 +122,14 @@ class Case:
         has_q_costs = len(costs) != len(priced)
         return costs[np.r_[rows, len(priced) + rows] if has_q_costs else rows]
 
+    @property
+    def has_miscounted_costs(self) -> bool:
+        """Whether `costs` came with too few or too many rows for the generators that it has."""
+        count = len(self.generators)
+        if self.costs is None or len(self._priced) != count:
+            return False
+        return len(self.costs) not in (count, 2 * count)
+
     def _cost_rows(self, row_count: int) -> np.ndarray | None:
         """Each generator's row of costs, found by its label; None if that cannot be done."""
         priced = self._priced
@@ -144,7 +157,8 @@ class Case:
             "load_mw": fixed_load - running.pg[is_load].sum(),
             "capacity_mw": capacity if np.isfinite(capacity) else None,
         }
-        message = "no cost data" if self.costs is None else ""
+        remarks = [self.origin, "no cost data" if self.costs is None else ""]
+        message = "; ".join(filter(None, remarks))
         return html.card(self.name, message, values, self.warnings)
 
     @property
@@ -199,6 +213,7 @@ class Case:
         net_buses = self.source_net.bus
         return table.reindex(net_buses.index.rename("bus")).join(net_buses["name"])
 
+    @checking_arguments
     def scaled(self, loading: float) -> Case:
         """A copy with every load's P and Q and every generator's P multiplied by `loading`."""
         case = self.copy()
@@ -270,7 +285,8 @@ class Case:
     def checksum(self) -> str:
         """SHA-256 of every number that a computation can read."""
         tables = self.buses.reset_index(), self.generators, self.branches
-        parts: list[Any] = [self.base_mva, () if self.costs is None else self.cost_table()]
+        costs = self.costs if self.has_miscounted_costs else self.cost_table()
+        parts: list[Any] = [self.base_mva, () if costs is None else costs]
         parts += [table.select_dtypes("number") for table in tables]
         if len(self.dc_lines):
             parts.append(self.dc_lines)

@@ -304,9 +304,10 @@ def test_two_prices_for_one_unit_stop_a_solve_but_no_assessment(price):
         pp.runopp(deepcopy(net), numba=False)
     found = vh.assess(net)
     assert found.status == "converged" and "ext_grid 0 has two prices" in found.warnings[0]
-    for objective in ("cost", "redispatch"):
-        with pytest.raises(vh.InputError, match="ext_grid 0 has two prices"):
-            vh.solve(net, objective=objective)
+    with pytest.raises(vh.InputError, match="ext_grid 0 has two prices"):
+        vh.solve(net)
+    moved = vh.solve(net, None, objective="redispatch")
+    assert (moved.status, moved.cost) == ("optimal", None)
     case = vh.load_case(net)
     case.costs = [7.0]
     assert vh.solve(case, None).cost == pytest.approx(7 * runpp(net).res_ext_grid.p_mw[0])

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from unicodedata import normalize
 
 from ...errors import InputError, listing
-from .drafts import Draft, DraftList
+from .csv_columns import HEADINGS, Row, column_of, find_columns, folded, keys_of
+from .drafts import Draft, DraftList, stop_at_time_limit
 from .elements import Device, Elements, Kind
 
 SEPARATORS = ",;\t|"
@@ -19,18 +20,10 @@ KINDS: dict[str, Kind] = {
     "unit": "generator",
     "machine": "generator",
 }
-NUMBER = "(number|num|no)?"
-# Each column's headings, in lower case and without blanks or punctuation.
-HEADINGS = {
-    "name": "name|label|(contingency|ctg|outage)(name|label|id)?",
-    "kind": "kind",
-    "row": "row",
-    "from_bus": f"(from|frombus|busfrom|fbus){NUMBER}",
-    "to_bus": f"(to|tobus|busto|tbus){NUMBER}",
-    "third_bus": f"(third|last|tertiary)(bus)?{NUMBER}",
-    "circuit": f"(circuit|ckt)(id)?{NUMBER}",
-    "bus": f"bus{NUMBER}",
-    "id": "id|(unit|machine|gen)id",
+# The columns that would name a second element on the line of each kind.
+NOT_FOR: dict[Kind, list[str]] = {
+    "branch": ["bus", "generator"],
+    "generator": ["from_bus", "to_bus", "third_bus", "branch"],
 }
 
 Entry = dict[str, str]  # a line's cell in each column of HEADINGS; empty if there is none
@@ -42,15 +35,15 @@ def read_csv(text: str, elements: Elements) -> DraftList:
     first, separator = _find_headings(lines)
     rows = _rows(lines, first, separator)
     _, headings = next(rows)
-    columns = _columns(headings)
+    body = _body(rows, headings)
+    columns = find_columns(headings, list(body.values()))
     drafts: dict[str | int, Draft] = {}  # by name, or by line where there is none
-    for line, cells in rows:
-        repeats_headings = "".join(_keys(cells)) == "".join(_keys(headings))
-        if repeats_headings or _is_remark(cells):
-            continue
+    for line, cells in body.items():
         entry = _entry(cells, columns)
-        key = normalize("NFKC", entry["name"]).casefold() or line
-        draft = drafts.setdefault(key, Draft(entry["name"] or f"line {line}", line, elements))
+        key = folded(entry["name"]) or line
+        if key not in drafts:
+            drafts[key] = Draft(entry["name"] or f"line {line}", line, elements)
+        draft = drafts[key]
         with draft.reading(line):
             if any(cells[len(headings) :]):
                 raise InputError("it has more cells than there are headings")
@@ -66,6 +59,16 @@ def read_csv(text: str, elements: Elements) -> DraftList:
     return found
 
 
+def _body(rows: Iterator[tuple[int, Row]], headings: list[str]) -> dict[int, Row]:
+    """The rows that name something, by line, with a cell for each heading."""
+    repeated = keys_of(["".join(headings)])
+    return {
+        line: cells + [""] * (len(headings) - len(cells))
+        for line, cells in rows
+        if keys_of(["".join(cells)]) != repeated and not _is_remark(cells)
+    }
+
+
 def _add_entry(entry: Entry, draft: Draft, list_has_names: bool) -> None:
     """Add a line's element to its contingency. In a list without names, the element names it."""
     device = _device(entry, draft.elements)
@@ -79,8 +82,9 @@ def _add_entry(entry: Entry, draft: Draft, list_has_names: bool) -> None:
 def _find_headings(lines: list[str]) -> tuple[int, str]:
     """The position of the first line that heads a kind or two buses, and its separator."""
     for position, line in enumerate(lines):
+        stop_at_time_limit()
         for separator in SEPARATORS:
-            columns = {_column(key) for key in _keys(line.split(separator))}
+            columns = {column_of(key) for key in keys_of(line.split(separator))}
             if "kind" in columns or {"from_bus", "to_bus"} <= columns:
                 return position, separator
     raise InputError("no line has the headings name, kind, row, or from_bus, to_bus, circuit")
@@ -93,6 +97,7 @@ def _rows(lines: list[str], first: int, separator: str) -> Iterator[tuple[int, l
     start = first
     try:
         for cells in reader:
+            stop_at_time_limit()
             end = first + reader.line_num
             spans_lines = end > start + 1
             if spans_lines and "".join(lines[start:end]).count('"') % 2:
@@ -103,38 +108,11 @@ def _rows(lines: list[str], first: int, separator: str) -> Iterator[tuple[int, l
         raise InputError(f"line {start + 1}: {error}") from None
 
 
-def _keys(headings: list[str]) -> list[str]:
-    """The headings in lower case, and without blanks or punctuation."""
-    return [re.sub(r"[\W_]", "", heading.lower()) for heading in headings]
-
-
-def _column(key: str) -> str | None:
-    """The column of `HEADINGS` that this key heads, if any."""
-    return next((name for name, pattern in HEADINGS.items() if re.fullmatch(pattern, key)), None)
-
-
-def _columns(headings: list[str]) -> dict[str, int]:
-    """Each column's position. Its own name goes before the other headings that it may have."""
-    keys = _keys(headings)
-    columns = {}
-    for name in HEADINGS:
-        exact = [k for k, key in enumerate(keys) if key == name.replace("_", "")]
-        positions = exact or [k for k, key in enumerate(keys) if _column(key) == name]
-        if len(positions) > 1:
-            raise InputError(f"there are two columns named {name}")
-        if positions:
-            columns[name] = positions[0]
-    if "id" in columns and not {"kind", "circuit"} & columns.keys():
-        columns["circuit"] = columns["id"]  # as in PSS/E's table of branches
-    return columns
-
-
 def _entry(cells: list[str], columns: dict[str, int]) -> Entry:
     """A line's cells by column. Full-width characters become plain ones, except in the name."""
     entry = dict.fromkeys(HEADINGS, "")
     for column, k in columns.items():
-        if k < len(cells):
-            entry[column] = cells[k] if column == "name" else normalize("NFKC", cells[k])
+        entry[column] = cells[k] if column == "name" else normalize("NFKC", cells[k])
     return entry
 
 
@@ -147,10 +125,15 @@ def _is_remark(cells: list[str]) -> bool:
 def _device(entry: Entry, elements: Elements) -> Device:
     """The one device that a line names: by its row, by its buses, or by both if they agree."""
     kind = _kind(entry)
+    for column in NOT_FOR[kind]:
+        if entry[column] not in ("", "0"):
+            raise InputError(f"a {kind} has no `{column}`: give each element a line of its own")
     at_buses = _at_buses(kind, entry, elements)
-    if entry["row"]:
-        device = elements.row(kind, entry["row"])
-        if at_buses and device not in at_buses:
+    # Our own table of outages gives the row under the kind's name.
+    by_row = {elements.row(kind, entry[column]) for column in ("row", kind) if entry[column]}
+    if by_row:
+        device, *others = by_row
+        if others or (at_buses and device not in at_buses):
             raise InputError("the row and the buses name different elements")
         return device
     if not at_buses:
@@ -162,6 +145,8 @@ def _device(entry: Entry, elements: Elements) -> Device:
 def _kind(entry: Entry) -> Kind:
     if not entry["kind"] and (entry["from_bus"] or entry["to_bus"]):
         return "branch"
+    if not entry["kind"] and entry["generator"]:
+        return "generator"
     if entry["kind"].lower() not in KINDS:
         raise InputError(f"the kind is {entry['kind']!r}, not branch or generator")
     return KINDS[entry["kind"].lower()]

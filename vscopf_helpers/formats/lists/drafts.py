@@ -5,15 +5,23 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from ...errors import InputError, listing
+from ... import progress
+from ...errors import InputError, NotSolvedError, listing
 from ...grid.outage import LoadChange, Outage, OutputChange
 from .elements import Device, Elements, Kind
+
+
+def stop_at_time_limit() -> None:
+    """Give up a list that cannot be read in time. A part of it could be taken for the whole."""
+    if progress.time_is_up():
+        raise NotSolvedError("the time limit passed while the list was being read", "time_limit")
 
 
 class Draft:
     """One contingency, to which each of its lines adds."""
 
     def __init__(self, name: str, line: int, elements: Elements) -> None:
+        stop_at_time_limit()
         self.name = name
         self.line = line
         self.elements = elements
@@ -27,6 +35,7 @@ class Draft:
     @contextmanager
     def reading(self, line: int) -> Iterator[None]:
         """An `InputError` in this block makes the contingency unreadable, and goes no further."""
+        stop_at_time_limit()
         try:
             yield
         except InputError as error:
@@ -68,6 +77,7 @@ class DraftList:
 
     def add(self, draft: Draft) -> None:
         """Add a contingency, unless the same one is there under the same name."""
+        stop_at_time_limit()
         outage = draft.outage()
         if not outage.unreadable:
             for element in draft.out_already:

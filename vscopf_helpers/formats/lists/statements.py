@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+from .drafts import stop_at_time_limit
+
 # A quotation mark closes a word only at the word's end: names such as 'O'HARE' occur.
 WORD = re.compile(
     r"""(?P<quote>['"])(?P<quoted>.{0,200}?)(?P=quote)(?=[\s,/]|$)"""
@@ -64,6 +66,7 @@ def statements(text: str) -> list[Statement]:
     """The lines that say something."""
     found = []
     for number, line in enumerate(text.translate(STRAIGHT_QUOTES).split("\n"), 1):
+        stop_at_time_limit()
         if COMMENT_OR_RULE.match(line):
             continue
         matches = [match for match in WORD.finditer(line) if not match["comment"]]

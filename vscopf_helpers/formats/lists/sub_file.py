@@ -11,6 +11,7 @@ from .drafts import DraftList
 from .elements import KV_TOLERANCE, Elements
 from .statements import Statement, statements
 
+NEEDS_FILE = "it needs a .sub file"
 NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:E[-+]?\d+)?"
 # Each keyword that takes a lowest and a highest value, and its form for one value.
 RANGES = {"BUSES": "BUS", "AREAS": "AREA", "ZONES": "ZONE", "OWNERS": "OWNER", "KVRANGE": "KV"}
@@ -80,7 +81,7 @@ class Subsystems:
     def _named(self, name: str) -> set[int]:
         """The buses of the subsystem with this name."""
         if name not in self._bodies:
-            cause = f"{self.file} does not have it" if self.file else "it needs a .sub file"
+            cause = f"{self.file} does not have it" if self.file else NEEDS_FILE
             raise InputError(f"subsystem {name} is not defined: {cause}")
         if len(self._bodies[name]) > 1:
             raise InputError(f"subsystem {name} is defined twice in {self.file}")

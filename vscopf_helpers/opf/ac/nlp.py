@@ -14,11 +14,13 @@ from pyomo.common.tempfiles import TempfileManager
 from pyomo.opt import SolverResults
 
 from ... import progress
-from ...errors import InputError
+from ...errors import InputError, listing
 from ...statuses import SolveStatus
 from .solver_options import ALWAYS, Options
 
 KNOWN_SOLVERS = ("pounce", "ipopt")  # any other gets none of our options
+# How the names of those begin that keep a variable whole. Any other would relax it, unsaid.
+INTEGER_SOLVERS = ("baron", "bonmin", "couenne", "gurobi", "knitro", "mindtpy", "scip", "shot")
 LONGEST_WALL_TIME = 1e6  # seconds; stands in for no time limit
 
 # In a nearly flat valley that curves slightly downwards, as in case2848rte, insisting on a minimum
@@ -48,6 +50,18 @@ def add_multipliers(m: pyo.ConcreteModel) -> None:
     m.ipopt_zL_in = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     m.ipopt_zU_out = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     m.ipopt_zU_in = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+
+
+def check_integers(m: pyo.ConcreteModel, name: str | None) -> None:
+    """Refuse a binary or integer variable, unless the solver of this name handles it."""
+    variables = m.component_data_objects(pyo.Var, active=True)
+    discrete = [each.name for each in variables if not (each.fixed or each.is_continuous())]
+    if discrete and not (name or "").lower().startswith(INTEGER_SOLVERS):
+        raise InputError(
+            f"`extend` adds the binary or integer variable {listing(discrete)}, which "
+            f"{name or 'the default solver'} would treat as continuous: fix it, or name a solver "
+            "such as bonmin or scip"
+        )
 
 
 def run(m: pyo.ConcreteModel, name: str | None, options: Options) -> SolveStatus:

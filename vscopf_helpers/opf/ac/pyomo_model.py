@@ -63,6 +63,7 @@ class PyomoModel(AcModel):
         self.start_from(start)
         if problem.extend:
             problem.extend(m)
+            nlp.check_integers(m, problem.solver)
 
     def aim(
         self, cost_weight: float, surplus_weight: float, least_surplus: float, most_surplus: float

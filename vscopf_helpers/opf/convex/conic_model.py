@@ -5,8 +5,10 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.reductions.solvers.defines import MI_SOCP_SOLVERS
 
 from ... import progress
+from ...errors import InputError, listing
 from ...statuses import SolveStatus
 from ..problem import Problem, Solution
 from ..verification import violation
@@ -27,6 +29,27 @@ UNCERTIFIED = (
     "the bound is not certified, since some variables have no limits: it holds unless the optimum "
     "lies far from the solver's answer"
 )
+
+
+def _check_integers(program: cp.Problem, solver: str | None) -> None:
+    """Refuse a binary or integer variable, unless the solver handles it."""
+    if not program.is_mixed_integer() or (solver or "").upper() in MI_SOCP_SOLVERS:
+        return
+    discrete = [
+        variable.name()
+        for variable in program.variables()
+        if variable.attributes["boolean"] or variable.attributes["integer"]
+    ]
+    raise InputError(
+        f"`extend` adds the binary or integer variable {listing(discrete)}, which "
+        f"{solver or 'the default solver'} cannot handle: name one of {', '.join(MI_SOCP_SOLVERS)}"
+    )
+
+
+def _duals(constraint: cp.Constraint) -> np.ndarray:
+    """NaN where the solver gave none, as with integer variables."""
+    duals = constraint.dual_value
+    return np.full(constraint.shape, np.nan) if duals is None else duals
 
 
 class SocpModel:
@@ -77,6 +100,7 @@ class SocpModel:
             self.problem.extend(relaxation)
 
         program = cp.Problem(cp.Minimize(objective / self._objective_unit), relaxation.constraints)
+        _check_integers(program, self.problem.solver)
         boxes = relaxation.boxes if self.certifies else None
         status, gap = conic.run(program, self.problem.solver, self.accuracy, boxes)
         if status != "optimal":
@@ -105,7 +129,7 @@ class SocpModel:
         at_from, at_to = (P.value + 1j * Q.value for P, Q in relaxation.flows)
         row_prices = {}
         if stability is not None:
-            prices = problem.price * relaxation.scale * stability.dual_value
+            prices = problem.price * relaxation.scale * _duals(stability)
             row_prices = dict(zip(self.rows, prices, strict=True))
         return Solution(
             status="optimal",
@@ -113,7 +137,7 @@ class SocpModel:
             va=recover_angles(problem.net, edges, differences),
             generation=relaxation.pg.value + 1j * relaxation.qg.value,
             surplus=surplus,
-            prices=problem.price * (real_balance.dual_value + 1j * reactive_balance.dual_value),
+            prices=problem.price * (_duals(real_balance) + 1j * _duals(reactive_balance)),
             row_prices=row_prices,
             flows=(at_from, at_to),
         )
