@@ -40,7 +40,7 @@ MEASURES = (
 
 def solve(arguments: Namespace) -> Reply:
     """Find a dispatch, assess it and, with --out, write it."""
-    from ..dispatch.export import check_destination
+    from ..dispatch.export import check_destination, margin_before
 
     refuse_idle_flags(arguments)
     case = _case_with_lists(arguments)
@@ -69,6 +69,8 @@ def solve(arguments: Namespace) -> Reply:
     reply["binding"] = _records(result.names.labelled(result.binding, "bus"))
     if result.moved is not None:
         reply["moved"] = _records(result.moved)
+        if not arguments.json:
+            reply |= margin_before(case, _study_options(arguments), result.unsecured)
     return reply
 
 
@@ -191,11 +193,14 @@ def _result_fields(result: "vh.Result", arguments: Namespace) -> Reply:
 def _verdict_fields(assessment: "vh.Assessment", required: Requirement) -> Reply:
     """The verdict, unless it would only repeat the measures."""
     verdict = assessment.judge(required)
+    fields: Reply = {}
+    if required or assessment.outages is not None or verdict.has_reservations:
+        fields["verdict"] = verdict.words
     if required:
-        return {"verdict": verdict.words, "met": verdict.met}
-    if assessment.outages is not None or verdict.has_reservations:
-        return {"verdict": verdict.words}
-    return {}
+        fields["met"] = verdict.met
+    if assessment.outages is not None:
+        fields["outage_verdicts"] = list(verdict.outages)
+    return fields
 
 
 def _assessment_fields(assessment: "vh.Assessment", arguments: Namespace) -> Reply:

@@ -21,7 +21,7 @@ from ..display.quantities import in_words
 from ..errors import InputError, NotSolvedError
 from ..files import write_atomically, write_tables
 from ..formats.pandapower.writing import apply_set_points
-from ..formats.writing import write_case
+from ..formats.writing import check_target, write_case
 from ..grid.case import Case
 from ..grid.costs import read_costs
 from ..grid.names import Names
@@ -390,6 +390,8 @@ class Result(Dispatch):
         """
         path = Path(path).expanduser()
         check_destination(self.case, self.model, path, overwrite_input)
+        if assessment is not None:  # it may have read a list of its own
+            check_target(assessment.net.case, path, overwrite_input)
         if path.suffix.lower() in CASE_SUFFIXES:
             return write_case(self.case, path, overwrite_input=overwrite_input)
         if path.suffix.lower() in page.PAGE_SUFFIXES:
