@@ -69,7 +69,6 @@ def test_assess_refuses_by_name(name, value):
         ({"threshold": CASE.generators.bus}, "threshold"),
         ({"threshold": "0.9", "margin": 1.5}, "threshold"),
         ({"threshold": "high", "margin": 1.5}, "threshold"),
-        ({"rows": "dense", "margin": 1.5}, "rows"),
         ({"margin": True}, "margin"),
         ({"allow_unsecured": True}, "allow_unsecured"),
         ({"outages": [True], "margin": 1.5}, "outage True"),

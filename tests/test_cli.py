@@ -110,19 +110,29 @@ def test_strict_fails_unless_the_margin_is_met(study, met, as_json):
         (["solve", "--solver", " "], "--solver was given an empty"),
         (["solve", "--model", "ac", "--model", "socp"], "--model: takes one value"),
         (["solve", "--margin", 1.2, "--margin", 1.3], "--margin: takes one value"),
-        (["reproduce", "-p", "a", 1, "-p", "a", 2], "a takes one value"),
         (["solve", "--allow-unsecured"], "--allow-unsecured needs"),
-        (["solve", "--force"], "--force needs"),
-        (["solve", "--rows", "dense", "--threshold", "none"], "--rows needs"),
-        (["solve", "--model", "socp", "--q-limits"], "--q-limits needs"),
-        (["assess", "--share-lost"], "--share-lost needs"),
-        (["assess", "--screen", "--required-mw", 0], "--screen needs contingencies"),
         (["assess", "--outages", "--subsystems", "a.sub"], "--subsystems"),
     ],
 )
 def test_a_flag_that_would_be_dropped_is_refused(arguments, cause, as_json):
     code, report = as_json(arguments[0], "case9", *arguments[1:])
     assert code == 2 and cause in report["message"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "warning"),
+    [
+        (["solve", "--force"], "--force has no effect"),
+        (["solve", "--rows", "dense", "--threshold", "none"], "dense rows have no effect"),
+        (["solve", "--rows", "dense", "--margin", 1.5], "dense rows have no effect"),
+        (["solve", "--model", "socp", "--q-limits"], "--q-limits has no effect"),
+        (["assess", "--share-lost"], "--share-lost has no effect"),
+        (["assess", "--screen", "--required-mw", 0], "`screen` has no effect"),
+    ],
+)
+def test_a_flag_with_nothing_to_act_on_still_runs_and_is_named(arguments, warning, as_json):
+    code, report = as_json(arguments[0], "case9", *arguments[1:])
+    assert code == 0 and any(warning in each for each in report["warnings"])
 
 
 def test_repeated_buses_add_up(as_json):

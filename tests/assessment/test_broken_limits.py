@@ -132,7 +132,7 @@ def test_a_redispatch_that_leaves_a_limit_broken_is_not_green(limit, value, word
     result = vh.solve(case, margin=1.1, objective="redispatch")
     found = vh.assess(result, required_margin=1.1)
     assert found.met and found.broken_limits.empty
-    assert f"NOT restored {words}" in found.verdict.splitlines()[0]
+    assert f"breaks {words}" in found.verdict.splitlines()[0]
     assert colour(page_of(result, tmp_path)) == colour(page_of(found, tmp_path)) == "reserved"
 
 
@@ -244,3 +244,21 @@ def test_outages_without_a_solution_do_not_hide_the_least_margin(tmp_path, capsy
     assert table.count("no solution") >= 5 and "208-210" in table
     summary = pd.read_csv(tmp_path / "summary.csv", comment="#")
     assert summary.required_mw.item() == 50 and not summary.met.item()
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "column", "value", "words"),
+    [
+        ("generators", 1, "pmax", 20, "the P limit of generator 1 (by up to 51.64 MW)"),
+        ("generators", 3, "pmin", 90, "the P limit of generator 3 (by up to 5 MW)"),
+        ("generators", 2, "qmax", 0, "the Q limit of generator 2 (by up to 6.654 MVAr)"),
+        ("branches", 1, "angmax", 2, "the angle limit of branch 1 (by up to 0.2168 degrees)"),
+    ],
+)
+def test_a_limit_on_a_unit_or_an_angle_counts_too(table, row, column, value, words, tmp_path):
+    """In case9, unit 1 gives 71.64 MW, unit 2 gives 6.654 MVAr, and branch 1 spans 2.2168°."""
+    case = vh.load_case("case9")
+    getattr(case, table).loc[row, column] = value
+    found = vh.assess(case, required_margin=1.2)
+    assert found.met and words in found.verdict.splitlines()[0]
+    assert colour(page_of(found, tmp_path)) == "reserved"

@@ -14,6 +14,7 @@ from ..grid.case import CaseSource
 from ..grid.names import Names
 from ..grid.network import Network
 from ..grid.outage import Outage
+from ..parallel import WORKER_DIED
 from ..stability.continuation import MAX_STEP, Curve
 from ..stability.directions import Direction
 from ..stability.power_flow import SAME_STATE, power_flow
@@ -25,6 +26,7 @@ from .assessment import Assessment
 from .broken_limits import BrokenLimits
 from .contingencies import ContingencyAnalysis, margins_after
 from .operating_point import Dispatch
+from .other_limits import other_limits_broken
 from .outage_table import Outcomes, outage_table
 from .reactive_margins import (
     BusChoice,
@@ -127,8 +129,6 @@ def assess(
     if screen and not required:
         raise InputError("screening needs a required margin: required_margin or required_mw")
     has_outages = outages is not None and not (is_boolean(outages) and not outages)
-    if screen and not has_outages:
-        raise InputError("`screen` needs contingencies to screen: give `outages`")
     study = Study(
         q_limits=q_limits,
         grow_buses=grow_buses,
@@ -146,6 +146,8 @@ def assess(
         except NotSolvedError as error:
             unread = Assessment.of(net, study, status="time_limit", message=str(error), notes=[])
             return replace(unread, required=required)
+        if screen and not has_outages:
+            notes.append("`screen` has no effect without contingencies")
         request = _Request(
             net=net,
             study=study,
@@ -162,8 +164,7 @@ def assess(
             found = _assess_relaxed(request)
         else:
             found = _assess_set_points(request)
-    unrestored = subject.unrestored if isinstance(subject, Dispatch) else []
-    return replace(found, required=required, is_dispatch=request.is_dispatch, unrestored=unrestored)
+    return replace(found, required=required, is_dispatch=request.is_dispatch)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -232,7 +233,10 @@ def _assess_set_points(request: _Request) -> Assessment:
 
     analysis = ContingencyAnalysis(net, study, curve)
     outcomes = _outcomes(request, analysis)
-    limits = BrokenLimits(net, Names(net.case), strain_of(flow), outcomes.solved())
+    lost = [outage for outage, margin in outcomes.pairs if margin.status == "worker_died"]
+    notes += [f"{outage} was not studied: {WORKER_DIED}" for outage in lost]
+    others = other_limits_broken(flow, request.is_dispatch)
+    limits = BrokenLimits(net, Names(net.case), strain_of(flow), outcomes.solved(), others)
     outages = None if request.outages is None else outage_table(analysis.net, outcomes, limits)
     reactive_margins = _reactive_margins(request, analysis, curve, buses)
     status, message = _ending(curve, study)

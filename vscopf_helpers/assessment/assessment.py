@@ -74,7 +74,6 @@ class Assessment:
         net: the grid that was assessed.
         doubts: those of the `warnings` that put every margin in doubt.
         is_dispatch: whether it is a result of `solve` that was assessed.
-        unrestored: the limits that this result, a redispatch, leaves broken.
 
     Example:
         >>> import vscopf_helpers as vh
@@ -105,7 +104,6 @@ class Assessment:
     net: Network = field(kw_only=True, repr=False)
     doubts: list[str] = field(default_factory=list, kw_only=True, repr=False)
     is_dispatch: bool = field(default=False, kw_only=True, repr=False)
-    unrestored: list[str] = field(default_factory=list, kw_only=True, repr=False)
     _limits: BrokenLimits | None = field(default=None, kw_only=True, repr=False)
     _point: OperatingPoint | None = field(default=None, kw_only=True, repr=False)
     _trace: Curve | None = field(default=None, kw_only=True, repr=False)
@@ -223,7 +221,6 @@ class Assessment:
             self._limits,
             outage_count=len(self._outcomes.outages),
             is_dispatch=self.is_dispatch,
-            unrestored=self.unrestored,
         )
 
     def _scenarios(self) -> pd.DataFrame:

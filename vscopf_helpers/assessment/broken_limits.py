@@ -39,12 +39,16 @@ class Solved(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BrokenLimits:
-    """The base cases of the intact grid `net` and of its outages, against their limits."""
+    """The base cases of the intact grid `net` and of its outages, against their limits.
+
+    `others` are, in words, the limits on units and angles that the intact grid breaks.
+    """
 
     net: Network
     names: Names
     intact: Strain
     solved: Sequence[Solved]
+    others: Sequence[str] = ()
 
     @cached_property
     def already(self) -> dict[Limit, Breach]:

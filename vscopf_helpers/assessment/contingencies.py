@@ -21,7 +21,7 @@ from ..stability.study import Study
 from ..statuses import COLLAPSES, ScenarioStatus
 from .moved_collapse import moved_collapse
 from .nearby import Nearby
-from .outage_batches import each_outage, why_left_out
+from .outage_batches import each_outage, filled_in
 from .strain import Strain, strain_of
 
 
@@ -219,4 +219,4 @@ def margins_after(
     """The margin after each outage, in order."""
     _ = analysis.net  # solved once, before the workers get their copies
     found = each_outage(analysis.margin, outages, jobs, scheduler)
-    return [margin or Margin(why_left_out()) for margin in found]
+    return filled_in(found, Margin)

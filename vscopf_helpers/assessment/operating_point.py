@@ -24,8 +24,6 @@ NETWORK_SIZE = (5, 3.6)  # inches
 class Dispatch(ABC):
     """What `assess` needs of a result of `solve`."""
 
-    unrestored: list[str]  # in words, the limits that a redispatch leaves broken
-
     @property
     @abstractmethod
     def case(self) -> Case:

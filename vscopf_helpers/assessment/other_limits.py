@@ -12,17 +12,23 @@ TOLERANCE = 1e-5  # of the grid's generation; an OPF leaves units right on their
 ANGLE_TOLERANCE = 1e-3  # degrees
 
 
-def other_limits_broken(flow: PowerFlow) -> list[str]:
-    """Each kind that is broken, in words: where, worst first, and by how much."""
+def other_limits_broken(flow: PowerFlow, is_dispatch: bool) -> list[str]:
+    """Each kind that is broken, in words: where, worst first, and by how much.
+
+    The case's own reference bus has reactive limits in an OPF, but none in a study of the case.
+    """
     net = as_solved(flow)
     units = net.generators
     P = pd.Series(net.base * net.generation.real, units.index)
     tolerance = TOLERANCE * max(abs(P).sum(), net.base * abs(net.load).sum())
+    Q_excess = _reactive_excess(net, flow.V)
+    if not is_dispatch:
+        Q_excess = Q_excess[~net.regulating | np.isin(net.generator_bus, net.q_limited)]
     across = np.degrees(np.angle(flow.V[net.from_bus] / flow.V[net.to_bus]))
     angmin, angmax = np.degrees(net.angle_limits)
     kinds = [
         ("the P limit of generator", _excess(P, units.pmin, units.pmax), tolerance, "MW"),
-        ("the Q limit of generator", _reactive_excess(net, flow.V), tolerance, "MVAr"),
+        ("the Q limit of generator", Q_excess, tolerance, "MVAr"),
         (
             "the angle limit of branch",
             _excess(pd.Series(across, net.branches.index), angmin, angmax),
@@ -39,10 +45,7 @@ def other_limits_broken(flow: PowerFlow) -> list[str]:
 
 
 def _reactive_excess(net: Network, V: np.ndarray) -> pd.Series:
-    """By unit. Those that regulate a bus are beyond their limits only together.
-
-    The case's own reference bus has no reactive limits in any study, and so none here.
-    """
+    """By unit. Those that regulate a bus are beyond their limits only together."""
     units = net.generators
     regulating = net.regulating
     fixed = np.where(regulating, 0, net.generation)
@@ -52,8 +55,7 @@ def _reactive_excess(net: Network, V: np.ndarray) -> pd.Series:
         limit.mask(regulating, net.at_buses(limit.where(regulating, 0))[net.generator_bus])
         for limit in (units.qmin, units.qmax)
     )
-    is_unlimited = regulating & ~np.isin(net.generator_bus, net.q_limited)
-    return _excess(Q, low, high)[~is_unlimited]
+    return _excess(Q, low, high)
 
 
 def _excess(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from .. import progress
 from ..grid.outage import Outage
@@ -11,12 +11,13 @@ from ..statuses import Unstudied
 
 BATCHES_PER_WORKER = 16  # they even out the load, and a lost worker loses little
 Answer = TypeVar("Answer")
+LeftOut = Literal["worker_died"] | None  # None if the time limit came first
 
 
 def each_outage(
     task: Callable[[Outage], Answer], outages: Sequence[Outage], jobs: int, scheduler: str | None
-) -> list[Answer | None]:
-    """`task` of each outage, in order; None for those that are left out. See `why_left_out`."""
+) -> list[Answer | LeftOut]:
+    """`task` of each outage, in order, unless it is left out."""
     answers: dict[int, Answer] = {}
 
     def run(places: Sequence[int], size: int) -> None:
@@ -31,12 +32,18 @@ def each_outage(
     run(places, size)
     if size > 1 and not progress.time_is_up():
         run([place for place in places if place not in answers], size=1)  # lost with a worker
-    return [answers.get(place) for place in places]
+    left_out: LeftOut = None if progress.time_is_up() else "worker_died"
+    return [answers.get(place, left_out) for place in places]
 
 
-def why_left_out() -> Unstudied:
-    """The status of an outage for which `each_outage` has just given None."""
-    return "time_limit" if progress.time_is_up() else "worker_died"
+def filled_in(
+    answers: list[Answer | LeftOut], blank: Callable[[Unstudied], Answer]
+) -> list[Answer]:
+    """The answers, with a `blank` one of the right status for each outage that was left out."""
+    return [
+        blank(answer or "time_limit") if answer is None or isinstance(answer, str) else answer
+        for answer in answers
+    ]
 
 
 def _batch_size(count: int, jobs: int, scheduler: str | None) -> int:

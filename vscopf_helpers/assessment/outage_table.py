@@ -48,15 +48,19 @@ class Outcomes:
     margins: Sequence[Margin] = ()
     screened_for: Requirement = Requirement()
 
+    @property
+    def pairs(self) -> list[tuple[Outage, Margin]]:
+        """Each outage with what became of it."""
+        return list(zip(self.outages, self.margins, strict=True))
+
     def solved(self) -> list[Solved]:
         """Those whose voltages and loadings are known."""
-        pairs = zip(self.outages, self.margins, strict=True)
-        return [Solved(outage, found.strain) for outage, found in pairs if found.strain]
+        return [Solved(outage, found.strain) for outage, found in self.pairs if found.strain]
 
 
 def outage_table(net: Network, outcomes: Outcomes, limits: BrokenLimits) -> pd.DataFrame:
     """A row for each outage, worst first. The index is its position in the list."""
-    pairs = zip(outcomes.outages, outcomes.margins, strict=True)
+    pairs = outcomes.pairs
     rows = [_row(net, outage, found) | _strain_columns(found, limits) for outage, found in pairs]
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
     for end in ("from_bus", "to_bus"):

@@ -17,10 +17,10 @@ from ..stability.continuation import Curve
 from ..stability.growth import Growth
 from ..stability.power_flow import PowerFlow
 from ..stability.sensitivity import participation
-from ..statuses import COLLAPSES, ENDLESS, ScenarioStatus
+from ..statuses import COLLAPSES, ENDLESS, UNSTUDIED, ScenarioStatus
 from . import curves
 from .contingencies import ContingencyAnalysis, why_unsolved
-from .outage_batches import each_outage
+from .outage_batches import each_outage, filled_in
 
 BusRule = Literal["weakest", "collapse"]
 BusChoice = Iterable[int] | int | BusRule | None
@@ -97,8 +97,7 @@ def reactive_table(
 
     studied = [outage for outage in outages if not analysis.skip_status(outage)]
     answers = each_outage(partial(_margins_after, analysis, buses), studied, jobs, scheduler)
-    cut_off = dict.fromkeys(buses, _ReactiveMargin("time_limit"))
-    by_outage = [answer or cut_off for answer in answers]
+    by_outage = filled_in(answers, lambda status: dict.fromkeys(buses, _ReactiveMargin(status)))
     rows = [_worst(studied, [margins[bus] for margins in by_outage]) for bus in buses]
     table = table.join(pd.DataFrame(rows, columns=list(WORST_COLUMNS)).astype(WORST_COLUMNS))
     labels = {outage.name: names.outage(outage) for outage in studied}
@@ -133,8 +132,9 @@ def _worst(outages: Sequence[Outage], found: Sequence[_ReactiveMargin]) -> dict[
     unsolved = table[table.worst_status == "no_solution"]
     if len(unsolved):
         return unsolved.iloc[0].to_dict()
-    if (table.worst_status == "time_limit").any():  # the worst may be among those left out
-        return {"worst_status": "time_limit"}
+    left_out = table.worst_status[table.worst_status.isin(UNSTUDIED)]
+    if len(left_out):  # the worst may be among them
+        return {"worst_status": left_out.iloc[0]}
     bounded = table[table.least_margin_mvar != np.inf]
     ranked = bounded.sort_values("least_margin_mvar", na_position="first", kind="stable")
     return ranked.iloc[0].to_dict() if len(ranked) else {}

@@ -14,6 +14,7 @@ from .broken_limits import BrokenLimits, Solved, element_label
 from .strain import DECIMALS, Strain
 from .verdict import Verdict
 
+ONLY_WHEN_INTACT = "Limits on units and angles were checked in the intact grid only."
 ONLY_THE_MARGIN = (
     "The dispatch was not asked to keep voltage limits or ratings after a contingency, "
     "and keeps ratings in the intact grid only with the option of line limits."
@@ -75,7 +76,6 @@ def with_reservations(
     *,
     outage_count: int,
     is_dispatch: bool,
-    unrestored: Sequence[str],
 ) -> Verdict:
     """The verdict on the margin, with all else that a reader must know before relying on it."""
     headline = [verdict.headline]
@@ -84,8 +84,8 @@ def with_reservations(
     if where:
         opening = "But limits" if verdict.met and not doubts else "Limits"
         headline.append(f"{opening} are broken {where}.")
-    if unrestored:
-        headline.append(f"The redispatch has NOT restored {'; '.join(unrestored)}.")
+    if limits.others:
+        headline.append(f"The intact grid breaks {'; '.join(limits.others)}.")
 
     is_complete = len(limits.solved) == outage_count
     scope = "after any contingency" if is_complete else "after any contingency that was solved"
@@ -94,13 +94,15 @@ def with_reservations(
     if limits.intact.loading_branch is not None:
         details.append(_paragraph(limits, FLOWS, scope))
     details += _unrated(limits.net)
+    if outage_count:
+        details.append(ONLY_WHEN_INTACT)
     if where and is_dispatch:
         details.append(ONLY_THE_MARGIN)
     return Verdict(
         met=verdict.met,
         headline=" ".join(headline),
         details=tuple(details),
-        has_reservations=bool(doubts or where or unrestored),
+        has_reservations=bool(doubts or where or limits.others),
         outages=verdict.outages,
     )
 

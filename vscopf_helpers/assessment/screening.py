@@ -23,7 +23,7 @@ from ..stability.growth import Growth, Stretch
 from ..stability.power_flow import PowerFlow
 from ..stability.steps import rising_tangent
 from .contingencies import ContingencyAnalysis, Margin, Scenario
-from .outage_batches import each_outage, why_left_out
+from .outage_batches import each_outage, filled_in
 from .verdict import Requirement
 
 WORST_FEW = 5  # so many of the outages that have the margin get an exact one too
@@ -55,7 +55,7 @@ def screened_margins(
     screen = _Screen(analysis, required)
     _ = analysis.net, screen.intact_solution  # solved once, before the workers get their copies
     found = each_outage(screen.apply, outages, jobs, scheduler)
-    screened = [answer or _Screened(Margin(why_left_out())) for answer in found]
+    screened = filled_in(found, lambda status: _Screened(Margin(status)))
     margins = [answer.margin for answer in screened]
 
     cleared = [k for k, margin in enumerate(margins) if margin.status == "cleared"]

@@ -163,6 +163,7 @@ def _special_cases(scenarios: pd.DataFrame, is_endless: pd.Series, is_open: pd.S
         "The growth never strains the grid for": is_endless,
         "No margin was found for": is_open & ~status.isin(UNSTUDIED),
         "The time limit cut off": status == "time_limit",
+        "Not studied, as a worker died:": status == "worker_died",
         "Not studied, as unreadable:": status == "not_studied",
         "Not studied, as they split the grid:": status == "islanding",
     }

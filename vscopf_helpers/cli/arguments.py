@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .. import __version__
-from .parsing import Parameters, Parser
+from .parsing import Parser
 
 
 def parser() -> ArgumentParser:
@@ -105,7 +105,7 @@ def _reproduce(command: ArgumentParser) -> None:
     command.add_argument(
         "-p",
         nargs=2,
-        action=Parameters,
+        action="append",
         default=[],
         dest="parameters",
         metavar=("NAME", "VALUE"),

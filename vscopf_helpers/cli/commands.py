@@ -20,7 +20,7 @@ from ..files import is_tables, other_tables, summary_path
 from ..formats.library import bus_count, case_files, suggestion
 from ..formats.lists.argument import SeveralLists, list_files
 from ..formats.writing import check_target, is_same_file
-from .idle_flags import idle_workers, refuse_idle_flags
+from .idle_flags import idle_flag_warnings, refuse_idle_flags
 from .reply import Reply, reply_of
 from .reproduce import reproduce
 from .tables import ReplyRow
@@ -47,7 +47,7 @@ def solve(arguments: Namespace) -> Reply:
     if arguments.out:
         check_destination(case, arguments.model, arguments.out, arguments.force)
     result = vh.solve(case, **_solve_options(arguments))
-    result.warnings += idle_workers(arguments)
+    result.warnings += idle_flag_warnings(arguments)
     reply: Reply = {"case": case.name} | _result_fields(result, arguments)
     if result.status != "optimal":
         reply["warnings"] = result.warnings + _not_written(case, arguments.out)
@@ -86,7 +86,7 @@ def assess(arguments: Namespace) -> Reply:
     options = _pick(arguments, "reactive_margins", "required_margin", "required_mw", "screen")
     assessment = vh.assess(case, **options, **_study_options(arguments))
     reply = {"case": case.name} | _pick(assessment, "status", "message")
-    reply["warnings"] = assessment.warnings + idle_workers(arguments)
+    reply["warnings"] = assessment.warnings + idle_flag_warnings(arguments)
     if assessment.collapses:
         reply["sensitivities"] = _records(assessment.sensitivities)
         reply["generator_sensitivities"] = _records(assessment.generator_sensitivities)

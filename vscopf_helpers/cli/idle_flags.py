@@ -11,43 +11,40 @@ DIRECTIONS = ("grow_areas", "grow_buses", "source_areas", "source_buses", "p_lim
 
 
 def refuse_idle_flags(arguments: Namespace) -> None:
-    """Raise an `InputError` that names the first flag which would do nothing."""
-    for name, need, is_met in _needs(arguments):
-        if _is_given(arguments, name) and not is_met:
-            raise InputError(f"--{name.replace('_', '-')} needs {need}")
-
-
-def idle_workers(arguments: Namespace) -> list[str]:
-    """Warnings on flags that only say where contingencies run. They change no answer."""
-    if arguments.contingencies:
-        return []
-    idle = [name for name in ("jobs", "scheduler") if _is_given(arguments, name)]
-    return [f"--{name} has no effect without contingencies" for name in idle]
-
-
-def _needs(arguments: Namespace) -> list[tuple[str, str, bool]]:
-    """Each flag, what it needs, and whether it has that."""
-    has_outages = _is_given(arguments, "contingencies")
+    """Raise an `InputError` for a flag that asks for another study than the one that would run."""
     has_required = _is_given(arguments, "required_margin", "required_mw")
-    has_margin = _is_given(arguments, "margin", "margin_mw")
     needs = [
-        ("force", "--out", _is_given(arguments, "out")),
         ("strict", REQUIRED_MARGIN, has_required),
         ("screen", REQUIRED_MARGIN, has_required),
-        ("screen", CONTINGENCIES, has_outages),
-        ("allow_unsecured", MARGIN, has_margin),
-        ("allow_unsecured", CONTINGENCIES, has_outages),
-        ("share_lost", CONTINGENCIES, has_outages),
-        ("subsystems", "a .con file: --contingencies", has_outages),
+        ("allow_unsecured", MARGIN, _is_given(arguments, "margin", "margin_mw")),
+        ("subsystems", "a .con file: --contingencies", _is_given(arguments, "contingencies")),
     ]
-    if arguments.command != "solve":
-        return needs
-    if arguments.rows != "exact":
-        has_threshold = not has_margin and arguments.threshold != "none"
-        needs.append(("rows", "a threshold", has_threshold))
-    for name in ("contingencies", "q_limits", *DIRECTIONS):
-        needs.append((name, "a dispatch, and the SOCP gives none", arguments.model != "socp"))
-    return needs
+    for name, need, is_met in needs:
+        if _is_given(arguments, name) and not is_met:
+            raise InputError(f"{_flag(name)} needs {need}")
+
+
+def idle_flag_warnings(arguments: Namespace) -> list[str]:
+    """One for each flag that has nothing to act on. The answer is still the one asked for."""
+    idle = []
+    if not _is_given(arguments, "out"):
+        idle.append(("force", "--out"))
+    if not _is_given(arguments, "contingencies"):
+        names = ("jobs", "scheduler", "share_lost", "allow_unsecured")
+        idle += [(name, CONTINGENCIES) for name in names]
+    if arguments.command == "solve" and arguments.model == "socp":
+        idle += [
+            (name, "a dispatch, and the SOCP gives none") for name in ("q_limits", *DIRECTIONS)
+        ]
+    return [
+        f"{_flag(name)} has no effect without {need}"
+        for name, need in idle
+        if _is_given(arguments, name)
+    ]
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _is_given(arguments: Namespace, *names: str) -> bool:

@@ -34,23 +34,11 @@ class _OneValue(Action):
         setattr(namespace, self.dest, value)
 
 
-class Parameters(Action):
-    """Collects pairs of a name and a value. A name may be repeated only with the same value."""
-
-    def __call__(
-        self, parser: ArgumentParser, namespace: Namespace, pair: Any, flag: str | None = None
-    ) -> None:
-        """Add the pair."""
-        name, value = pair
-        pairs = getattr(namespace, self.dest)
-        first = dict(pairs).get(name, value)
-        if first != value:
-            raise ArgumentError(self, f"{name} takes one value, but was given {first} and {value}")
-        setattr(namespace, self.dest, [*pairs, pair])
-
-
 def refuse_empty_values(argv: Sequence[str]) -> None:
-    """An unset shell variable gives one. It is looked for before `Path` turns it into "."."""
+    """An unset shell variable gives one. It is looked for before `Path` turns it into ".".
+
+    A notebook's parameter may be empty.
+    """
     flag = None
     for word in argv:
         value = word
@@ -58,5 +46,5 @@ def refuse_empty_values(argv: Sequence[str]) -> None:
             flag, equals, value = word.partition("=")
             if not equals:
                 continue
-        if flag and not value.strip():
+        if flag not in (None, "-p") and not value.strip():
             raise InputError(f"{flag} was given an empty value")

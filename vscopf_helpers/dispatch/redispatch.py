@@ -39,8 +39,6 @@ def least_redispatch(
             warnings.append("the case's own state, from which the change is measured, is unstable")
         result = optimise(posed)
         result.warnings = warnings + result.warnings
-        if posed is not problem and result.status == "optimal":
-            result.unrestored = breaches(problem, result.solution)
     result.objective = "redispatch"
     result.study["q_limits"] = q_limits
     return result

@@ -116,7 +116,6 @@ class Result(Dispatch):
             failure, of the best one found.
         best_margin_mw: the same as added load, if the request was in MW.
         unsecured: the names of the outages that were given up, or could not be read.
-        unrestored: in words, the limits that the case breaks and a redispatch could not restore.
         study: the arguments of `assess` that a margin was solved for.
         required: the `margin` and the `margin_mw` that were asked for.
         problem: the optimiser's own input, in per unit.
@@ -150,7 +149,6 @@ class Result(Dispatch):
     study: dict[str, Any] = field(default_factory=dict, repr=False)
     required: tuple[float | None, float | None] = field(default=(None, None), repr=False)
     objective: str = "cost"
-    unrestored: list[str] = field(default_factory=list, repr=False)
 
     @classmethod
     def of(

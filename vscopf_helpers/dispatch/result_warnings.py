@@ -24,6 +24,8 @@ def with_warnings(result: Result) -> Result:
     warnings = list(result.warnings)
     if problem.gamma is not None and problem.rows != "sparse":
         warnings.append(f"gamma has no effect on {problem.rows} rows, only on sparse ones")
+    if problem.rows != "exact" and result.threshold is None and result.status == "optimal":
+        warnings.append(f"{problem.rows} rows have no effect without a threshold")
     if result.status == "optimal":
         warnings += _on_dispatch(result)
         warnings += _on_threshold(result)

@@ -212,8 +212,6 @@ def _check_goes_with_margin(problem: Problem, threshold: Threshold) -> None:
     is_unset = threshold is None or (isinstance(threshold, str) and threshold in ("auto", "none"))
     if problem.model != "ac" or not is_unset:
         raise InputError("a margin goes with the AC model, and replaces the threshold")
-    if problem.rows != "exact":
-        raise InputError("`rows` are those of a threshold, which a margin replaces")
 
 
 @checking_arguments

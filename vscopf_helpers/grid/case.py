@@ -264,7 +264,9 @@ class Case:
             "fixed_q": True,
         }
         units = self.generators.assign(fixed_q=has_fixed_q(self.generators))
-        zeros = dict.fromkeys(units.select_dtypes("number"), 0)
+        zeros = dict.fromkeys(
+            units.select_dtypes("number").columns.difference(["element_index"]), 0
+        )
         if "plant_bus" in units:
             unit["plant_bus"] = unit["bus"]
         row = pd.DataFrame([zeros | unit], index=[max(units.index, default=0) + 1])

@@ -255,8 +255,9 @@ class Network(Topology):
         self.y_tf = -y / self.tap
         self.y_tt = y + self.charging
         self.shunt_from, self.shunt_to = (y / self.base for y in end_shunts(branches))
-        self._bus_shunt = as_complex(self.buses.gs, self.buses.bs) / self.base
-        self._bus_shunt[np.intersect1d(self.reference, self.q_limited)] += STRAY_SHUNT
+        stray = np.zeros(self.size, complex)
+        stray[np.intersect1d(self.reference, self.q_limited)] = STRAY_SHUNT
+        self._bus_shunt = stray + as_complex(self.buses.gs, self.buses.bs) / self.base
 
     def _sum_admittances(self) -> None:
         """Set `shunt` and `Y`."""
