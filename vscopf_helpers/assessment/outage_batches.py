@@ -40,10 +40,13 @@ def filled_in(
     answers: list[Answer | LeftOut], blank: Callable[[Unstudied], Answer]
 ) -> list[Answer]:
     """The answers, with a `blank` one of the right status for each outage that was left out."""
-    return [
-        blank(answer or "time_limit") if answer is None or isinstance(answer, str) else answer
-        for answer in answers
-    ]
+
+    def filled(answer: Answer | LeftOut) -> Answer:
+        if answer is None:
+            return blank("time_limit")
+        return blank("worker_died") if isinstance(answer, str) else answer
+
+    return list(map(filled, answers))
 
 
 def _batch_size(count: int, jobs: int, scheduler: str | None) -> int:
