@@ -14,6 +14,8 @@ AMPERES_PER_KA = 1000
 LEAST_DC_VOLTAGE = 1e-9  # kV; the angles are undefined at zero
 LARGEST_ANGLE_DEGREES = 89  # keeps the cosine, by which we divide, above zero
 TAP_STEP_ANGLE = radians(3)  # by which discrete taps can leave a solved angle above its range
+ENOUGH_VOLTAGE = 1e-6  # kV; a converter that lacks no more gives the DC voltage
+LOWERING_ROUNDS = 200  # a lower voltage takes more current, which lowers it further
 NEGLIGIBLE_OVERLAP = 1e-6  # below it, the formula with overlap is nearly 0 / 0
 
 
@@ -44,6 +46,7 @@ class BridgeFields:
     ratio: str  # of the transformer
     tap: str
     max_tap: str
+    min_tap: str
 
 
 def converter_power(
@@ -56,7 +59,7 @@ def converter_power(
 
         3 sqrt(2) / pi * E cos(angle) = V + 2 R I + 3 / pi * X |I|
     """
-    bridges = record.positive(names.bridges, record.number("n", 0))  # some RAWX files call it N
+    bridges = _bridges(record, names)
     X = record.number(names.reactance, 0)
     R = record.number(names.resistance, 0)
     behind_resistance = voltage / bridges + 2 * R * current
@@ -71,14 +74,43 @@ def converter_power(
     return complex(P, abs(P) * _q_by_p(angle, end))
 
 
-def _valve_voltage(record: Record, names: BridgeFields, buses: Buses, E_cos_angle: float) -> float:
-    """E at the stored AC voltage and tap. The tap moves if the angle would leave its range."""
+def lacking_voltage(
+    record: Record, names: BridgeFields, buses: Buses, *, voltage: float, current: float
+) -> float:
+    """By how much this DC voltage exceeds what a converter gives at its least tap and angle."""
+    least_tap = min(record.positive(names.min_tap, 0.51), record.positive(names.tap, 1))
+    E = _at_unit_tap(record, names, buses) / least_tap
+    min_angle, _ = _angle_range(record, names)
+    X = record.number(names.reactance, 0)
+    R = record.number(names.resistance, 0)
+    most = 3 * sqrt(2) / pi * E * cos(min_angle) - 2 * R * current - 3 / pi * X * abs(current)
+    return voltage - _bridges(record, names) * most
+
+
+def _bridges(record: Record, names: BridgeFields) -> float:
+    return record.positive(names.bridges, record.number("n", 0))  # some RAWX files call it N
+
+
+def _at_unit_tap(record: Record, names: BridgeFields, buses: Buses) -> float:
+    """E at the stored AC voltage and a tap of 1."""
     ac_bus = buses[record.bus(names.ac_bus, buses)]
-    at_unit_tap = ac_bus.voltage * record.positive(names.base_kv) * record.positive(names.ratio, 1)
-    min_angle, max_angle = sorted(
+    return ac_bus.voltage * record.positive(names.base_kv) * record.positive(names.ratio, 1)
+
+
+def _angle_range(record: Record, names: BridgeFields) -> list[float]:
+    return sorted(
         radians(min(abs(record.number(name, 0)), LARGEST_ANGLE_DEGREES))
         for name in (names.min_angle, names.max_angle)
     )
+
+
+def _valve_voltage(record: Record, names: BridgeFields, buses: Buses, E_cos_angle: float) -> float:
+    """E at the stored AC voltage and tap. The tap moves if the angle would leave its range.
+
+    It stays above its minimum, provided that there is no `lacking_voltage`.
+    """
+    at_unit_tap = _at_unit_tap(record, names, buses)
+    min_angle, max_angle = _angle_range(record, names)
     at_stored_tap = at_unit_tap / record.positive(names.tap, 1)
     at_min_angle = E_cos_angle / cos(min_angle)
     E = max(at_stored_tap, at_min_angle)

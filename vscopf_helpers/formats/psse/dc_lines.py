@@ -25,6 +25,7 @@ class DcLines:
     rows: list[DcRow] = field(default_factory=list)
     regulators: list[RegulatingConverter] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    off_schedule: list[str] = field(default_factory=list)
 
     @contextmanager
     def reading(self, line: Record) -> Iterator[None]:
@@ -45,10 +46,22 @@ class DcLines:
         return extras
 
     def warnings(self) -> list[str]:
-        """A warning that names the lines which are left out, if there are any."""
-        if not self.faults:
-            return []
-        return [f"results are for the grid without DC line {listing(self.faults)}"]
+        """Warnings that name the lines which are left out, and those which miss their schedule."""
+        warnings = []
+        if self.faults:
+            warnings.append(f"results are for the grid without DC line {listing(self.faults)}")
+        if self.off_schedule:
+            warnings.append(
+                f"DC line {listing(self.off_schedule)} cannot keep its scheduled voltage, as a "
+                "converter is at its least tap and angle: it runs at what the converters give"
+            )
+        return warnings
+
+    def add(self, line: Record, rows: list[DcRow], is_off_schedule: bool) -> None:
+        """Take the rows of a line-commutated line."""
+        self.rows += rows
+        if is_off_schedule:
+            self.off_schedule.append(f"`{line.text('name')}`")
 
 
 def read_dc_lines(found: Sections, buses: Buses) -> DcLines:
@@ -56,7 +69,8 @@ def read_dc_lines(found: Sections, buses: Buses) -> DcLines:
     dc_lines = DcLines()
     for line in found["twotermdc"]:
         with dc_lines.reading(line):
-            dc_lines.rows.append(two_terminal_row(line, buses))
+            row, is_off_schedule = two_terminal_row(line, buses)
+            dc_lines.add(line, [row], is_off_schedule)
 
     for line in found["vscdc"]:
         with dc_lines.reading(line):
@@ -71,7 +85,7 @@ def read_dc_lines(found: Sections, buses: Buses) -> DcLines:
             if control_mode(line) is not ControlMode.BLOCKED:
                 # Of two lines of one name the first gets all the parts, so that none counts twice.
                 parts = parts_by_name.pop(line.text("name"), defaultdict(list))
-                dc_lines.rows += multi_terminal_rows(line, parts, buses)
+                dc_lines.add(line, *multi_terminal_rows(line, parts, buses))
     return dc_lines
 
 

@@ -5,16 +5,26 @@ Quantities are in kV, kA, ohms and MVA. A converter's power is what it takes fro
 
 from enum import IntEnum
 from math import sqrt
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 from .buses import Buses
-from .dc_bridges import AMPERES_PER_KA, BridgeFields, ControlMode, control_mode, converter_power
+from .dc_bridges import (
+    AMPERES_PER_KA,
+    ENOUGH_VOLTAGE,
+    LOWERING_ROUNDS,
+    BridgeFields,
+    ControlMode,
+    control_mode,
+    converter_power,
+    lacking_voltage,
+)
 from .dc_rows import DC_COLUMNS, DcRow, dc_row
 from .records import NO_LIMIT, Record
 
 VSC_ENDS = (1, 2)  # a VSC's field names end with one of these
 Q_COLUMN = {1: DC_COLUMNS.index("qf"), 2: DC_COLUMNS.index("qt")}  # by end
 KW_PER_MW = 1000
+ROUNDING = 1e-4  # of a DC voltage, as the stored AC voltages have four or five decimals
 LOSS_ROUNDS = 5  # a converter's loss depends only a little on the current, so these suffice
 
 
@@ -47,33 +57,76 @@ class RegulatingConverter(TypedDict):
     column: int
 
 
-def two_terminal_row(line: Record, buses: Buses) -> DcRow:
+class _DcState(NamedTuple):
+    """A line-commutated line's current, and its DC voltage at each end."""
+
+    current: float
+    at_rectifier: float
+    at_inverter: float
+
+
+def two_terminal_row(line: Record, buses: Buses) -> tuple[DcRow, bool]:
     """A line-commutated line, from its rectifier at bus IPR to its inverter at bus IPI.
 
-    The inverter holds  V_inverter + RCOMP I = VSCHD,  and  V_rectifier = V_inverter + RDC I.
-    A positive order SETVL in MW is the rectifier's power, and a negative one the inverter's.
+    Also returns whether a converter's least tap keeps it from its schedule.
     """
     ends = line.bus("ipr", buses), line.bus("ipi", buses)
-    mode = control_mode(line)
-    if mode is ControlMode.BLOCKED or line.number("setvl") == 0:
-        return dc_row(buses, ends, in_service=False)
-    order = line.number("setvl")
-    scheduled = line.positive("vschd")
-    resistance = line.number("rdc")
-    compounding = line.number("rcomp", 0)
+    if control_mode(line) is ControlMode.BLOCKED or line.number("setvl") == 0:
+        return dc_row(buses, ends, in_service=False), False
+    scheduled = _dc_state(line, line.positive("vschd"), share=1)
+    state = _reachable_state(line, buses, ends="i", share=1)
+    lacking = _lacking(line, buses, state, "r")
+    if lacking > ENOUGH_VOLTAGE:
+        # The inverter takes over the current, at an order that is less by the margin DELTI.
+        margin = line.number("delti", 0) if lacking > ROUNDING * state.at_rectifier else 0
+        state = _reachable_state(line, buses, ends="ri", share=1 - margin)
 
-    if mode is ControlMode.CURRENT:
-        current = abs(order) / AMPERES_PER_KA
-    elif order > 0:
-        current = _current(line, scheduled, rise=resistance - compounding, power=order)
-    else:
-        current = _current(line, scheduled, rise=-compounding, power=-order)
-    at_inverter = scheduled - compounding * current
-    at_rectifier = at_inverter + resistance * current
-
+    current, at_rectifier, at_inverter = state
     rectifier = converter_power(line, _fields("r"), buses, voltage=at_rectifier, current=current)
     inverter = converter_power(line, _fields("i"), buses, voltage=at_inverter, current=-current)
-    return dc_row(buses, ends, in_service=True, taken_at_from=rectifier, taken_at_to=inverter)
+    row = dc_row(buses, ends, in_service=True, taken_at_from=rectifier, taken_at_to=inverter)
+    return row, state != scheduled
+
+
+def _reachable_state(line: Record, buses: Buses, ends: str, share: float) -> _DcState:
+    """The state at the highest voltage, up to VSCHD, that the converters at these `ends` give."""
+    held = line.positive("vschd")
+    for _ in range(LOWERING_ROUNDS):
+        state = _dc_state(line, held, share)
+        lacking = max(_lacking(line, buses, state, end) for end in ends)
+        if lacking <= ENOUGH_VOLTAGE:
+            return state
+        held -= lacking
+        if held <= 0:
+            break
+    raise line.fault("setvl", "is more than the converters can carry at their least taps")
+
+
+def _dc_state(line: Record, held: float, share: float) -> _DcState:
+    """The state for this `share` of the order SETVL.
+
+    The inverter holds  V_inverter + RCOMP I = `held`,  and  V_rectifier = V_inverter + RDC I.
+    A positive order in MW is the rectifier's power, and a negative one the inverter's. If the
+    inverter's voltage falls below VCMOD, the order is the current that this power has at VSCHD.
+    """
+    order = share * line.number("setvl")
+    resistance = line.number("rdc")
+    compounding = line.number("rcomp", 0)
+    if control_mode(line) is ControlMode.CURRENT:
+        current = abs(order) / AMPERES_PER_KA
+    else:
+        rise = (resistance if order > 0 else 0) - compounding
+        current = _current(line, held, rise, power=abs(order))
+        if held - compounding * current < line.number("vcmod", 0):
+            current = _current(line, line.positive("vschd"), rise, power=abs(order))
+    at_inverter = held - compounding * current
+    return _DcState(current, at_inverter + resistance * current, at_inverter)
+
+
+def _lacking(line: Record, buses: Buses, state: _DcState, end: str) -> float:
+    voltage = state.at_rectifier if end == "r" else state.at_inverter
+    current = state.current if end == "r" else -state.current
+    return lacking_voltage(line, _fields(end), buses, voltage=voltage, current=current)
 
 
 def _fields(end: str) -> BridgeFields:
@@ -89,6 +142,7 @@ def _fields(end: str) -> BridgeFields:
         ratio=f"tr{end}",
         tap=f"tap{end}",
         max_tap=f"tmx{end}",
+        min_tap=f"tmn{end}",
     )
 
 

@@ -8,7 +8,16 @@ from math import copysign
 import numpy as np
 
 from .buses import Buses
-from .dc_bridges import AMPERES_PER_KA, BridgeFields, ControlMode, control_mode, converter_power
+from .dc_bridges import (
+    AMPERES_PER_KA,
+    ENOUGH_VOLTAGE,
+    LOWERING_ROUNDS,
+    BridgeFields,
+    ControlMode,
+    control_mode,
+    converter_power,
+    lacking_voltage,
+)
 from .dc_rows import DcRow, dc_row
 from .records import Record, Sections
 
@@ -30,14 +39,18 @@ CONVERTER_FIELDS = BridgeFields(
     ratio="tr",
     tap="tap",
     max_tap="tpmx",
+    min_tap="tpmn",
 )
 
 # Each of these rows, times the vector of the DC buses' voltages, picks one voltage.
 Selectors = dict[int, np.ndarray]
 
 
-def multi_terminal_rows(line: Record, parts: Sections, buses: Buses) -> list[DcRow]:
-    """A row for each converter, from its AC bus to the same bus, that takes its P and Q there."""
+def multi_terminal_rows(line: Record, parts: Sections, buses: Buses) -> tuple[list[DcRow], bool]:
+    """A row for each converter, from its AC bus to the same bus, that takes its P and Q there.
+
+    Also returns whether a converter's least tap keeps a pole below its scheduled voltage.
+    """
     converters = parts["ntermdcconv"]
     dc_buses = parts["ntermdcbus"]
     if max(len(dc_buses), len(converters)) > MAX_DC_BUSES:
@@ -50,10 +63,26 @@ def multi_terminal_rows(line: Record, parts: Sections, buses: Buses) -> list[DcR
     ac_buses = [converter.bus("ib", connected) for converter in converters]
     # VCONV names the converter that holds the positive pole's voltage, and VCONVN the negative's.
     holds_voltage = np.isin(ac_buses, [line.bus("vconv", ac_buses), line.whole("vconvn", 0)])
-    poles = [copysign(1, converter.number("cnvcod", 1)) for converter in converters]
+    poles = np.array([copysign(1, converter.number("cnvcod", 1)) for converter in converters])
     A = np.array([pole * across_converter[bus] for pole, bus in zip(poles, ac_buses, strict=True)])
-    orders = np.array([converter.number("setvl") for converter in converters])
-    voltages, currents = _dc_power_flow(line, G=G, A=A, orders=orders, holds=holds_voltage)
+    scheduled = np.array([converter.number("setvl") for converter in converters], float)
+    scheduled[holds_voltage] = abs(scheduled[holds_voltage])
+
+    orders = scheduled.copy()
+    for _ in range(LOWERING_ROUNDS):
+        voltages, currents = _dc_power_flow(line, G=G, A=A, orders=orders, holds=holds_voltage)
+        lacking = np.array(
+            [
+                lacking_voltage(converter, CONVERTER_FIELDS, buses, voltage=V, current=current)
+                for converter, V, current in zip(converters, voltages, currents, strict=True)
+            ]
+        )
+        if lacking.max() <= ENOUGH_VOLTAGE:
+            break
+        for k in np.flatnonzero(holds_voltage):  # each pole falls to what all its converters give
+            orders[k] = max(orders[k] - lacking[poles == poles[k]].max(initial=0), 0)
+    else:
+        raise line.fault("name", "asks more than the converters can carry at their least taps")
 
     rows = []
     for k, converter in enumerate(converters):
@@ -61,7 +90,7 @@ def multi_terminal_rows(line: Record, parts: Sections, buses: Buses) -> list[DcR
             converter, CONVERTER_FIELDS, buses, voltage=voltages[k], current=currents[k]
         )
         rows.append(dc_row(buses, (ac_buses[k], ac_buses[k]), in_service=True, taken_at_from=taken))
-    return rows
+    return rows, bool((orders != scheduled).any())
 
 
 def _dc_bus_selectors(dc_buses: list[Record]) -> Selectors:
@@ -104,13 +133,13 @@ def _dc_power_flow(
     `holds` the voltage is in kV, and its current i is unknown. The others' are in MW or A:
 
         G u - A[holds]' i[holds] = A[others]' i[others]
-        A[holds] u               = |orders[holds]|
+        A[holds] u               = orders[holds]
 
     An order in MW gives a current that depends on the voltage, so this is solved repeatedly.
     """
     others = ~holds
     size = len(G)
-    held_voltages = abs(orders[holds])
+    held_voltages = orders[holds]
     zeros = np.zeros((len(held_voltages), len(held_voltages)))
     system = np.block([[G, -A[holds].T], [A[holds], zeros]])
     inverse = np.linalg.pinv(system, SINGULAR_BELOW)  # a DC bus may be connected to nothing
