@@ -18,6 +18,7 @@ FULL_TURN = 360  # degrees; as a limit on an angle difference, it means none
 # In p.u., at a stand-in reference. If that is at a reactive limit and no branch carries power,
 # nothing else would tie the voltage to any equation.
 STRAY_SHUNT = 1e-10j
+SAME_SET_POINT = 2e-5  # p.u.; files round the set points of units that share a bus
 
 
 class Network(Topology):
@@ -53,6 +54,7 @@ class Network(Topology):
         self.generation = as_complex(self.generators.pg, self.generators.qg) / self.base
         self.held = self._dc_injections()
         self._assign_roles()
+        self._warn_of_set_points()
         self.impedance = self._series_impedances()
         self._build_admittances()
         self._sum_admittances()
@@ -90,12 +92,29 @@ class Network(Topology):
         return (P + 1j * Q) / self.base
 
     @cached_property
+    def set_points(self) -> np.ndarray:
+        """Each unit's `vg`; but, as in MATPOWER, all that regulate a bus hold that of the last."""
+        vg = self.generators.vg.to_numpy(float)
+        of_bus = np.zeros(self.size)
+        of_bus[self.generator_bus[self.regulating]] = vg[self.regulating]
+        return np.where(self.regulating, of_bus[self.generator_bus], vg)
+
+    @property
+    def overruled(self) -> np.ndarray:
+        """Which units hold another voltage than their own `vg`."""
+        return abs(self.set_points - self.generators.vg.to_numpy(float)) > SAME_SET_POINT
+
+    @property
+    def stand_ins(self) -> np.ndarray:
+        """The buses that serve as reference in an island that has none of its own."""
+        return np.intersect1d(self.reference, self.q_limited)
+
+    @cached_property
     def voltage(self) -> np.ndarray:
         """The file's voltages, with the generators' set points where they regulate."""
         vm = np.where(self.buses.vm > 0, self.buses.vm, 1.0)
-        set_points = self.generators.vg.to_numpy()
-        sets_voltage = self.regulating & (set_points > 0)
-        vm[self.generator_bus[sets_voltage]] = set_points[sets_voltage]
+        sets_voltage = self.regulating & (self.set_points > 0)
+        vm[self.generator_bus[sets_voltage]] = self.set_points[sets_voltage]
         return vm * np.exp(1j * np.radians(self.buses.va.to_numpy()))
 
     @property
@@ -215,6 +234,17 @@ class Network(Topology):
                 "reference bus with a generator in service"
             )
 
+    def _warn_of_set_points(self) -> None:
+        overruled = self.overruled
+        if overruled.any():
+            numbers = self.buses.index[self.generator_bus[overruled]]
+            used = dict(zip(numbers, self.set_points[overruled], strict=True))
+            places = listing((f"{bus} ({vg:g} p.u.)" for bus, vg in used.items()), most=20)
+            self.warnings.append(
+                "units on one bus, or on joined buses, have different voltage set points: a power "
+                f"flow holds the last unit's, at bus {places}"
+            )
+
     def _series_impedances(self) -> np.ndarray:
         """Each branch's r + jx, with the negligible ones replaced.
 
@@ -256,7 +286,7 @@ class Network(Topology):
         self.y_tt = y + self.charging
         self.shunt_from, self.shunt_to = (y / self.base for y in end_shunts(branches))
         self._bus_shunt = as_complex(self.buses.gs, self.buses.bs) / self.base
-        self._bus_shunt[np.intersect1d(self.reference, self.q_limited)] += STRAY_SHUNT
+        self._bus_shunt[self.stand_ins] += STRAY_SHUNT
 
     def _sum_admittances(self) -> None:
         """Set `shunt` and `Y`."""
