@@ -15,6 +15,8 @@ from .psse.reading import read_raw
 
 MAX_FILE_MB = 200  # several times the largest public case; a file is read whole
 READERS = {".m": read_m, ".mat": read_mat, ".json": read_json, ".raw": read_raw, ".rawx": read_raw}
+# pandapower's other files, and how its users load them. A pickle can run any code.
+PANDAPOWER_LOADERS = {".xlsx": "from_excel", ".p": "from_pickle", ".sqlite": "from_sqlite"}
 
 
 def read_case(source: object) -> Case:
@@ -49,4 +51,11 @@ def _read(path: Path) -> Case:
         return READERS[suffix](data, path.stem)
     if suffix in ("", ".txt"):
         return read_m(data, path.stem)
-    raise InputError(f"cannot read {path.suffix} files, only {', '.join(READERS)}")
+    message = f"cannot read {path.suffix} files, only {', '.join(READERS)}"
+    if suffix in PANDAPOWER_LOADERS:
+        message += (
+            "; if it is a pandapower net, and you trust it, load it with "
+            f"`pandapower.{PANDAPOWER_LOADERS[suffix]}`, then pass the net or save it with "
+            "`pandapower.to_json`"
+        )
+    raise InputError(message)

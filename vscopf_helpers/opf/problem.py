@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InputError
-from ..grid.case import ISOLATED, Case, has_fixed_q, of_kind
+from ..grid.case import DC_LINE_COLUMNS, ISOLATED, Case, has_fixed_q, of_kind
 from ..grid.costs import Cost, read_costs
 from ..grid.network import Network
 from ..stability.c_index import CIndex
@@ -268,7 +268,19 @@ class Solution:
         power = self.generation * net.base
         set_points = np.c_[power.real, power.imag, self.set_points(net)]
         case.generators.loc[net.generators.index, ["pg", "qg", "vg"]] = set_points
+        if len(case.dc_lines):
+            case.extras["dcline"] = self._dc_table(net)
         return case
+
+    def _dc_table(self, net: Network) -> np.ndarray:
+        """The case's `dcline` with these voltages, which MATPOWER takes as set points."""
+        table = np.array(net.case.extras["dcline"], float, ndmin=2)
+        column = DC_LINE_COLUMNS.index
+        for end, voltage in (("from_bus", "vf"), ("to_bus", "vt")):
+            at = net.position(table[:, column(end)])
+            table[at >= 0, column(voltage)] = self.vm[at[at >= 0]]
+        table[:, len(DC_LINE_COLUMNS) :] = 0  # an earlier solver's multipliers
+        return table
 
 
 Start = Guess | Solution  # what a solver can start from

@@ -171,7 +171,7 @@ def test_an_impedances_base_is_no_rating_unless_edited():
 
 @pytest.mark.parametrize(("suffix", "loading"), [(".m", 1), (".json", 1), (".json", 0.9)])
 def test_a_written_case_keeps_its_ratings(suffix, loading, tmp_path):
-    """With other loads it is a new net, whose rows are in another order."""
+    """With other loads it is a new net."""
     case = vh.load_case(stock(substation)).scaled(loading)
     case.branches.loc[4, "rate_a"] = 7.0
     result = vh.solve(case, None, objective="redispatch")

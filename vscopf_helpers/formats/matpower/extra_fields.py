@@ -33,10 +33,23 @@ def aligned_extras(case: Case) -> tuple[dict[str, Any], list[str]]:
             if extras[key] is None:
                 del extras[key]
                 notes.append(f"the field {key!r} does not match its table, and is not written")
+    return extras, notes + _notes_on_rows(case, extras)
+
+
+def _notes_on_rows(case: Case, extras: Mapping[str, Any]) -> list[str]:
+    """What follows if the file's rows, which count from 1, are not those of the case."""
+    tables = case.generators, case.branches
+    renumbered = any(table.index.tolist() != list(range(1, len(table) + 1)) for table in tables)
+    # If the last units were dropped, only the number of cost rows shows it.
+    units = len(case.generators)
+    shortened = case.costs is not None and len(case.costs) not in (units, 2 * units)
     stale = sorted(BY_POSITION & {key.split(".")[0] for key in extras})
-    if stale and _rows_have_moved(case):
-        notes.append(f"rows have moved, but {listing(stale)} still refer to their old positions")
-    return extras, notes
+    effects = []
+    if renumbered:
+        effects.append("a contingency list by row names other elements in the file")
+    if stale and (renumbered or shortened):
+        effects.append(f"{listing(stale)} still refer to their old positions")
+    return [f"rows have moved: {', and '.join(effects)}"] if effects else []
 
 
 def _dotted_fields(struct: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -81,12 +94,3 @@ def _rows_for(table: pd.DataFrame, rows: list | np.ndarray) -> list | np.ndarray
     if isinstance(rows, list):
         return chosen
     return np.c_[np.array(chosen)]  # a vector becomes a column
-
-
-def _rows_have_moved(case: Case) -> bool:
-    for table in (case.generators, case.branches):
-        if table.index.tolist() != list(range(1, len(table) + 1)):
-            return True
-    # If the last units were dropped, only the number of cost rows shows it.
-    units = len(case.generators)
-    return case.costs is not None and len(case.costs) not in (units, 2 * units)

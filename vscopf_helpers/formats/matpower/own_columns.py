@@ -21,6 +21,8 @@ FIELDS: dict[str, type] = {
     "gen_fixed_q": bool,
     "gen_unit_id": str,
     "gen_plant_bus": int,
+    "gen_element": str,
+    "gen_element_index": int,
     "branch_circuit": str,
     "branch_nominal_mva": float,
     "branch_rated_from_mva": float,
@@ -37,7 +39,7 @@ def as_fields(case: Case) -> dict[str, list | np.ndarray]:
             continue
         if kind is str:
             fields[field] = table[[column]].fillna("").astype(str).to_numpy().tolist()
-        elif table[column].any():
+        elif kind is int or table[column].any():
             fields[field] = table[[column]].astype(float).fillna(0).to_numpy()
     return fields
 
@@ -52,6 +54,9 @@ def restore(case: Case, fields: Mapping[str, object]) -> None:
             table[column] = np.array(fields[field], kind).reshape(len(table))
         except (TypeError, ValueError):
             case.warnings.append(f"`{field}` does not match its table, and is ignored")
+    units = case.generators
+    if "element" in units:  # blank for a unit that was added to a net's case
+        units["element"] = units.element.where((units.element != "") & ("element_index" in units))
 
 
 def _place(case: Case, field: str) -> tuple[pd.DataFrame, str]:

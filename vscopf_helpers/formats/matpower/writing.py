@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import listing
-from ...grid.case import Case, has_fixed_q
+from ...errors import InputError, listing
+from ...grid.case import PQ, Case, dispatchable_loads, has_fixed_q, of_kind
+from ...grid.network import Network
 from .. import end_shunts
 from . import own_columns
 from .extra_fields import aligned_extras
@@ -29,6 +30,7 @@ def m_text(case: Case, stem: str) -> tuple[str, list[str]]:
         _renumber_bus_zero(tables, extras, number)
         notes.append(f"MATPOWER has no bus 0, so it is written as bus {number}")
     notes += _notes_on_running(case.branches, extras.get("dcline"))
+    notes += _notes_on_roles(case)
 
     # Change the tables so that MATPOWER solves them as we do.
     buses, shunt_field = end_shunts.move_to_buses(tables["bus"].set_index("bus"), tables["branch"])
@@ -74,16 +76,43 @@ def _notes_on_running(branches: pd.DataFrame, dc_lines: np.ndarray | None) -> li
     """What someone who runs the file in MATPOWER must know."""
     notes = []
     if dc_lines is not None and np.atleast_2d(dc_lines)[:, DC_LINE_STATUS].any():
-        notes.append("MATPOWER ignores the DC lines unless you call `toggle_dcline(mpc, 'on')`")
+        notes.append(
+            "MATPOWER ignores the DC lines unless you call `toggle_dcline(mpc, 'on')`, and then "
+            "holds their ends' voltages, not their Q"
+        )
     jumpers = branches.query("status > 0 and r == 0 and x == 0").index
     if jumpers.size:
         notes.append(f"MATPOWER cannot run this case: branch {listing(jumpers)} has zero impedance")
     return notes
 
 
+def _notes_on_roles(case: Case) -> list[str]:
+    """Where the file holds other voltages or angles than the case does."""
+    try:
+        net = Network(case)
+    except InputError:  # a grid that needs mending is still written
+        return []
+    notes = []
+    is_alone = np.isin(net.generator_bus, net.pq) & (net.generator_bus_type != PQ)
+    if is_alone.any():
+        buses = listing(net.generators.bus[is_alone].unique())
+        notes.append(
+            f"MATPOWER will hold the voltage of bus {buses}, whose units hold none here; give it "
+            "type 1 for the same power flow"
+        )
+    if net.stand_ins.size:
+        notes.append(
+            f"bus {listing(net.buses.index[net.stand_ins])} serves as reference bus without having "
+            "type 3: MATPOWER may choose another, or fail on its island"
+        )
+    if len(net.fixed_angles) < len(net.reference):
+        notes.append("an OPF of the file holds every reference bus's angle, not one in each island")
+    return notes
+
+
 def _with_common_set_points(units: pd.DataFrame) -> pd.DataFrame:
-    """Units of fixed Q get the `vg` of their bus, which MATPOWER may take from any of its units."""
-    fixed = has_fixed_q(units)
+    """Units that hold no voltage get their bus's `vg`, which MATPOWER may take from any unit."""
+    fixed = has_fixed_q(units) | dispatchable_loads(units) | of_kind(units, "sgen", "storage")
     if not fixed.any():
         return units
     regulating = units[~fixed & (units.status > 0)]

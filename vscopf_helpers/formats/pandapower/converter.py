@@ -14,7 +14,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ..matpower.reading import COLUMNS, OPTIONAL_COLUMNS
-from .elements import FLEXIBLE, OF_BRANCH, column, controllable, flag
+from .elements import FLEXIBLE, JUMPER, OF_BRANCH, column, controllable, flag
 from .omissions import OPTIONS, UNMODELLED
 
 if TYPE_CHECKING:
@@ -55,6 +55,9 @@ def convert(net: pandapowerNet) -> ConvertedNet:
     bus = supplied["bus"].real
     branch = whole["branch"][is_live].real
     origin = _branch_elements(net)[is_live]
+    jumpers = net.switch.index[net.switch[JUMPER]]
+    is_jumper = ((origin.element == "switch") & origin.element_index.isin(jumpers)).to_numpy()
+    branch[is_jumper, idx_brch.BR_R] = branch[is_jumper, idx_brch.BR_X] = 0
 
     is_directed = branch[:, [idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM]].any(axis=1)
     if is_directed.any():
@@ -81,6 +84,9 @@ def _prepare_elements(net: pandapowerNet) -> None:
         net[element]["in_service"] = flag(net[element], "in_service") & ~controllable(net[element])
     # A shunt that repeats a branch's end shunts would count twice.
     net.shunt["in_service"] = flag(net.shunt, "in_service") & ~flag(net.shunt, OF_BRANCH)
+    # pandapower keeps a switch as a branch only if it has an impedance. `convert` takes that back.
+    net.switch[JUMPER] = flag(net.switch, JUMPER) & (column(net.switch, "z_ohm", 0) == 0)
+    net.switch["z_ohm"] = column(net.switch, "z_ohm", 0).mask(net.switch[JUMPER], 1.0)
     for element in UNMODELLED:
         net[element] = net[element].iloc[:0]
     for element in ("line", "trafo", "trafo3w"):  # a rating of zero is no limit

@@ -12,6 +12,8 @@ CONSUMERS = ("load", "storage")
 POWER_FACTOR = "fixed_power_factor"  # marks a unit that is a dispatchable load
 CONSTANT_COST = "constant_eur"  # is added to a piecewise-linear cost
 OF_BRANCH = "of_branch"  # marks a shunt that repeats, for pandapower, a branch's `END_SHUNTS`
+JUMPER = "jumper"  # marks a switch that is a branch of negligible impedance
+STAND_IN = "stand_in"  # marks a slack `gen` whose island has no reference bus of its own
 FORMAT_MARK = "vscopf_format"  # no column, but a field of each net that we write
 
 

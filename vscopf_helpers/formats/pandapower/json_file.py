@@ -8,9 +8,10 @@ from enum import Enum
 from importlib import import_module
 from typing import Any
 
-from ...errors import InputError, optional_import
+from ...errors import InputError
 from ...grid.case import Case
 from ..text import decode
+from .installed import import_pandapower
 from .reading import from_pandapower
 
 # pandapower imports each module that a file names, and calls the class. These are plain data.
@@ -37,7 +38,7 @@ HARMLESS_CELLS = 1_000_000  # a table of so few needs little memory, however it 
 
 def read_json(data: bytes, name: str) -> Case:
     """The case for the net in a pandapower `.json` file."""
-    pp = optional_import("pandapower", "pandapower files")
+    pp = import_pandapower()
     text = decode(data)
     _check_file(text)
     try:

@@ -9,7 +9,8 @@ import numpy as np
 from ...grid.case import END_SHUNTS
 from ...grid.network import Network
 from ...grid.ratings import Ratings
-from .elements import OF_BRANCH
+from . import own_columns
+from .elements import JUMPER, OF_BRANCH
 from .rated_currents import STAND_IN_RATING
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ def add_branches(net: pandapowerNet, grid: Network, kv: np.ndarray) -> None:
     if is_switch.any():
         switches = grid.branches[is_switch]
         pp.create_switches(net, switches.from_bus.to_numpy(), switches.to_bus.to_numpy(), et="b")
+        net.switch[JUMPER] = True
     if is_impedance.any():
         _add_impedances(net, grid, is_impedance)
     if is_line.any():
@@ -39,7 +41,18 @@ def add_branches(net: pandapowerNet, grid: Network, kv: np.ndarray) -> None:
     max_loading[~ratings.is_rated] = 0  # no limit, and the mark of a stand-in
     net.line["max_loading_percent"] = max_loading[is_line]
     net.trafo["max_loading_percent"] = max_loading[is_trafo]
-    _add_end_shunts(net, grid, is_line, is_trafo)
+    # Only a line and an impedance have a place for their charging.
+    charging = np.where(is_trafo | is_switch, grid.charging, 0)
+    chosen = {"switch": is_switch, "line": is_line, "trafo": is_trafo}
+    _add_end_shunts(net, grid, charging, chosen)
+
+    rows = own_columns.placed(grid.branches)
+    rows["circuit"] = own_columns.list_ids(grid.case.branches, "circuit", ["from_bus", "to_bus"])
+    rows[own_columns.CHARGING] = 2 * charging.imag
+    rows[own_columns.BY_MVA] = ratings.is_rated & ~ratings.by_current
+    for element, own in (chosen | {"impedance": is_impedance}).items():
+        table = net[element]
+        own_columns.write(table, rows[own].set_axis(table.index), own_columns.OF_BRANCHES)
 
 
 def _add_impedances(net: pandapowerNet, grid: Network, chosen: np.ndarray) -> None:
@@ -141,29 +154,31 @@ def _rated_vm(ratings: Ratings) -> np.ndarray:
 
 
 def _add_end_shunts(
-    net: pandapowerNet, grid: Network, is_line: np.ndarray, is_trafo: np.ndarray
+    net: pandapowerNet, grid: Network, charging: np.ndarray, chosen: dict[str, np.ndarray]
 ) -> None:
-    """End shunts, and a transformer's or a switch's charging, which pandapower's cannot hold.
+    """End shunts and this `charging`, for the branches that are `chosen` for each table.
 
     They are written twice: as shunts for pandapower, and as columns of the branch for us.
     """
-    import pandapower as pp
-
-    charging = np.where(is_line, 0, grid.charging)
     at_from = grid.base * (grid.shunt_from + charging / abs(grid.tap) ** 2)
     at_to = grid.base * (grid.shunt_to + charging)
     values = np.c_[at_from.real, at_from.imag, at_to.real, at_to.imag]
-    for table, rows in ((net.line, is_line), (net.trafo, is_trafo)):
+    for element, rows in chosen.items():
         if values[rows].any():
-            table[END_SHUNTS] = values[rows]
+            net[element][END_SHUNTS] = values[rows]
 
     shunts = np.r_[at_from, at_to]
-    used = (shunts != 0) & np.tile(is_line | is_trafo | grid.jumpers, 2)
+    used = (shunts != 0) & np.tile(np.any(list(chosen.values()), axis=0), 2)
     if used.any():
-        buses = grid.buses.index[np.r_[grid.from_bus, grid.to_bus]]
-        added = pp.create_shunts(
-            net, buses[used], p_mw=shunts[used].real, q_mvar=-shunts[used].imag
-        )
-        # A switch is no branch once it is read back, so its shunts are ordinary ones.
-        of_switch = np.r_[grid.jumpers, grid.jumpers][used]
-        net.shunt[OF_BRANCH] = net.shunt.index.isin(added[~of_switch])
+        buses = np.r_[grid.branches.from_bus, grid.branches.to_bus]
+        added = add_shunts(net, buses[used], shunts[used])
+        net.shunt[OF_BRANCH] = net.shunt.index.isin(added)
+
+
+def add_shunts(net: pandapowerNet, buses: np.ndarray, shunts: np.ndarray) -> np.ndarray:
+    """Add these gs + j bs to the net, and return their indices."""
+    import pandapower as pp
+
+    # Left to itself, pandapower matches the buses' voltages to the shunts by index.
+    kv = net.bus.vn_kv[buses].to_numpy()
+    return pp.create_shunts(net, buses, p_mw=shunts.real, q_mvar=-shunts.imag, vn_kv=kv)

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...errors import optional_import
-from ...grid.case import EMBEDDED, of_kind
+from ...grid.case import EMBEDDED, REFERENCE, of_kind
 from ...grid.network import Network
+from . import own_columns
 from .cost_tables import add_costs
-from .elements import CONSUMERS, POWER_FACTOR, column, power_sign
-from .new_branches import add_branches
+from .elements import CONSUMERS, POWER_FACTOR, STAND_IN, column, power_sign
+from .installed import import_pandapower
+from .new_branches import add_branches, add_shunts
+from .regions import REGIONS
 from .voltages import as_stated
 
 if TYPE_CHECKING:
@@ -25,7 +27,7 @@ STAND_IN_KV = 1.0
 
 def new_net(grid: Network) -> pandapowerNet:
     """What is in service, as an exact model: pandapower's own converter alters transformers."""
-    pp = optional_import("pandapower", "pandapower files")
+    pp = import_pandapower()
     net = pp.create_empty_network(grid.case.name, sn_mva=grid.base)
     kv = grid.buses.base_kv.where(grid.buses.base_kv > 0, STAND_IN_KV).to_numpy()
     buses = grid.members
@@ -38,6 +40,7 @@ def new_net(grid: Network) -> pandapowerNet:
         name=buses["name"].to_numpy() if "name" in buses else None,
         **{name: limit.to_numpy() for name, limit in as_stated(buses).items()},
     )
+    own_columns.write(net.bus, own_columns.placed(buses), [*REGIONS, *own_columns.OF_BUSES])
     _add_fixed_powers(net, grid)
     add_branches(net, grid, kv)
     units = _add_generators(net, grid)
@@ -70,21 +73,25 @@ def _add_fixed_powers(net: pandapowerNet, grid: Network) -> None:
     embedded_p, embedded_q = (column(members, name, 0).to_numpy() for name in EMBEDDED)
     embedded = embedded_p + 1j * embedded_q
     net_load = (members.pd + 1j * members.qd).to_numpy()
-    shunt = (grid.buses.gs + 1j * grid.buses.bs).to_numpy()
+    shunt = (members.gs + 1j * members.bs).to_numpy()
     add(pp.create_loads, members.index, net_load + embedded)
     add(pp.create_sgens, members.index, embedded)
     add(pp.create_sgens, grid.buses.index, grid.base * grid.held)
-    add(pp.create_shunts, grid.buses.index, shunt.conj())  # the power that it draws at 1 p.u.
+    if shunt.any():
+        add_shunts(net, members.index[shunt != 0].to_numpy(), shunt[shunt != 0])
 
 
 def _add_generators(net: pandapowerNet, grid: Network) -> pd.DataFrame:
     """Returns the grid's generators, with the `element` and `element_index` that each became."""
     voltage = grid.voltage[grid.generator_bus]
     elements = _choose_elements(grid)
-    units = grid.generators.assign(
+    units = own_columns.placed(grid.generators).assign(
         element=elements, element_index=0, vg=abs(voltage), va=np.angle(voltage, deg=True)
     )
     units[POWER_FACTOR] = grid.is_load
+    on_stand_in = np.isin(grid.generator_bus, grid.stand_ins)
+    units[STAND_IN] = _first_regulating(grid, on_stand_in, grid.generator_bus)
+    units["unit_id"] = own_columns.list_ids(grid.case.generators, "unit_id", ["bus"])
     for element in dict.fromkeys(elements):
         chosen = elements == element
         index = _create_units(net, element, units[chosen])
@@ -94,7 +101,8 @@ def _add_generators(net: pandapowerNet, grid: Network) -> pd.DataFrame:
         table["controllable"] = table.index.isin(index)  # not the fixed powers that are there too
         for name, limit in element_limits(rows, element).items():
             table[name] = limit
-        if element in ("gen", "sgen") and rows[POWER_FACTOR].any():
+        own_columns.write(table, rows, own_columns.OF_UNITS)
+        if element != "load" and rows[POWER_FACTOR].any():
             table[POWER_FACTOR] = rows[POWER_FACTOR].reindex(table.index, fill_value=False)
     return units
 
@@ -104,10 +112,16 @@ def _choose_elements(grid: Network) -> np.ndarray:
     elements = np.where(grid.regulating, "gen", "sgen").astype(object)
     for element in CONSUMERS:
         elements[of_kind(grid.generators, element)] = element
-    candidates = np.flatnonzero(np.isin(grid.generator_bus, grid.reference) & grid.regulating)
-    _, first_at_bus = np.unique(grid.generator_bus[candidates], return_index=True)
-    elements[candidates[first_at_bus]] = "ext_grid"
+    on_reference = grid.generator_bus_type == REFERENCE
+    elements[_first_regulating(grid, on_reference, grid.generator_member)] = "ext_grid"
     return elements
+
+
+def _first_regulating(grid: Network, among: np.ndarray, bus: np.ndarray) -> np.ndarray:
+    """Which of these units is the first to regulate its `bus`."""
+    candidates = np.flatnonzero(among & grid.regulating)
+    _, first_at_bus = np.unique(bus[candidates], return_index=True)
+    return np.isin(np.arange(len(among)), candidates[first_at_bus])
 
 
 def _create_units(net: pandapowerNet, element: str, units: pd.DataFrame) -> list[int] | np.ndarray:
@@ -123,7 +137,9 @@ def _create_units(net: pandapowerNet, element: str, units: pd.DataFrame) -> list
     p = power_sign(element) * units.pg.to_numpy()
     q = power_sign(element) * units.qg.to_numpy()
     if element == "gen":
-        return pp.create_gens(net, buses, p_mw=p, vm_pu=units.vg.to_numpy())
+        return pp.create_gens(
+            net, buses, p_mw=p, vm_pu=units.vg.to_numpy(), slack=units[STAND_IN].to_numpy()
+        )
     if element == "sgen":
         return pp.create_sgens(net, buses, p_mw=p, q_mvar=q)
     if element == "load":

@@ -11,32 +11,42 @@ import pandas as pd
 
 from ...errors import listing
 from ...grid.case import END_SHUNTS
-from .elements import CONSTANT_COST, CONSUMERS, OF_BRANCH, POWER_FACTOR, column, controllable, flag
+from .elements import (
+    CONSTANT_COST,
+    CONSUMERS,
+    JUMPER,
+    OF_BRANCH,
+    POWER_FACTOR,
+    column,
+    controllable,
+    flag,
+)
+from .own_columns import OF_BRANCHES, OF_BUSES, OF_UNITS
 from .voltages import NOT_GIVEN, stated_voltage
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 UNMODELLED = "svc tcsc ssc vsc vsc_stacked vsc_bipolar line_dc load_dc source_dc bus_dc".split()
-LIMITS = "controllable|(min|max)_(p_mw|q_mvar)"
+UNIT = "|".join(["controllable|(min|max)_(p_mw|q_mvar)", POWER_FACTOR, *OF_UNITS])
 TAPS = r"max_loading_percent|tap2?_\w+|leakage_\w+|vkr?_\w*characteristic"
-ENDS = "|".join(END_SHUNTS)
+BRANCH = "|".join([*END_SHUNTS, *OF_BRANCHES])
 # The modelled tables, each with a pattern for the optional columns that count. A table's standard
 # columns are read by pandapower's own converter.
 MODELLED = {
-    "bus": "(min|max)_vm_pu",
-    "ext_grid": LIMITS,
-    "gen": f"{LIMITS}|(min|max)_vm_pu|{POWER_FACTOR}",
-    "sgen": f"{LIMITS}|{POWER_FACTOR}",
-    "load": LIMITS,
-    "storage": LIMITS,
-    "line": f"max_loading_percent|alpha|temperature_degree_celsius|{ENDS}",
-    "trafo": f"{TAPS}|{ENDS}",
+    "bus": "|".join(["(min|max)_vm_pu|area", *OF_BUSES]),
+    "ext_grid": UNIT,
+    "gen": f"{UNIT}|(min|max)_vm_pu",
+    "sgen": UNIT,
+    "load": UNIT,
+    "storage": UNIT,
+    "line": f"max_loading_percent|alpha|temperature_degree_celsius|{BRANCH}",
+    "trafo": f"{TAPS}|{BRANCH}",
     "trafo3w": f"{TAPS}|loss_side",
-    "impedance": "[rx]_pu",
+    "impedance": f"[rx]_pu|{BRANCH}",
     "shunt": OF_BRANCH,
     "pwl_cost": CONSTANT_COST,
-    "switch": "",
+    "switch": f"{JUMPER}|{BRANCH}",
     "ward": "",
     "xward": "",
     "motor": "",

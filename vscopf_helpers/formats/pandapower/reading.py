@@ -23,8 +23,12 @@ from ..matpower.reading import COLUMNS, from_fields
 from .converter import ConvertedNet, convert
 from .cost_tables import price_clashes, read_gencost
 from .elements import column, flag, power_sign
+from .installed import import_pandapower
 from .omissions import MODELLED, omissions
+from .own_columns import restored, stored
 from .rated_currents import branch_ratings
+from .regions import read_regions
+from .taps import tap_warnings
 from .units import read_units
 from .voltages import HELD_COLUMNS, INNER_VMAX, INNER_VMIN, voltage_limits
 
@@ -37,6 +41,7 @@ MAX_INDEX = 50_000_000  # pandapower makes several arrays as long as the highest
 
 def from_pandapower(source: pandapowerNet, name: str | None = None) -> Case:
     """The supplied part of a net as a case, with warnings on what is left out. Edits nothing."""
+    import_pandapower()
     try:
         with warnings.catch_warnings(action="ignore"):
             _check(source)
@@ -93,15 +98,18 @@ def _build_case(source: pandapowerNet, name: str) -> Case:
     case.buses[HELD_COLUMNS] = limits[HELD_COLUMNS].fillna(0).to_numpy()
     _mark_price_clashes(case, source, units)
     _describe_buses(case, net, model)
+    read_regions(case, net)
     set_terminal_admittances(case, model.at_from, model.at_to)
-    add_end_shunts(case, _written_end_shunts(net, model.origin))
+    written = stored(net, case.branches, END_SHUNTS)  # in a net that `write_case` made
+    add_end_shunts(case, written.astype(float).fillna(0).to_numpy())
     _bridged_branches_as_shunts(case)
     _store_results(case, net)
     if net.get("user_pf_options", {}).get("distributed_slack"):
         case.generators["slack_weight"] = units.slack_weight.to_numpy()
         references = case.buses.index[case.buses.type == REFERENCE]
         case.buses.loc[references[1:], "type"] = PV  # only the first holds its angle
-    return case
+    case.warnings += tap_warnings(source, model)
+    return restored(case, net)
 
 
 def _number_buses(net: pandapowerNet, model: ConvertedNet) -> tuple[np.ndarray, pd.Series]:
@@ -192,17 +200,6 @@ def _fixed_generation(net: pandapowerNet) -> pd.DataFrame:
         q = weight * table.filter(regex="^q_([abc]_)?mvar$").astype(float).sum(axis=1)
         parts.append(pd.DataFrame({"p": p, "q": q}).set_axis(table.bus.astype(int)))
     return pd.concat(parts).groupby(level=0).sum()
-
-
-def _written_end_shunts(net: pandapowerNet, origin: pd.DataFrame) -> np.ndarray:
-    """The `END_SHUNTS` of each branch, in a net that `write_case` made; otherwise zeros."""
-    values = np.zeros((len(origin), len(END_SHUNTS)))
-    for element in ("line", "trafo"):
-        rows = (origin.element == element).to_numpy()
-        for place, name in enumerate(END_SHUNTS):
-            if name in net[element]:
-                values[rows, place] = column(net[element], name, 0).loc[origin.element_index[rows]]
-    return values
 
 
 def _bridged_branches_as_shunts(case: Case) -> None:

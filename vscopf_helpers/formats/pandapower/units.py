@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...grid.network import SAME_SET_POINT
 from .elements import CONSUMERS, FLEXIBLE, POWER_FACTOR, column, controllable, flag, power_sign
 from .voltages import stated_voltage
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-SAME_SET_POINT = 2e-5  # p.u.; files round the set points of units that share a bus
 NEARLY_ZERO_MW = 1e-10  # not zero, and far below any solver's tolerance
 
 

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from copy import deepcopy
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, listing, optional_import
-from ...grid.case import REFERENCE, Case, end_shunts, of_kind
+from ...errors import InputError, listing
+from ...grid.case import EMBEDDED, REFERENCE, Case, end_shunts, has_fixed_q, of_kind
 from ...grid.network import Network
 from ...grid.ratings import FULL_LOADING, rating_columns
 from ..matpower.writing import FORMAT_VERSION
 from .cost_tables import add_costs
 from .elements import FLEXIBLE, FORMAT_MARK, column, power_sign
+from .installed import import_pandapower
 from .new_net import element_limits, new_net
 from .reading import from_pandapower
+from .regions import REGIONS
 from .voltages import as_stated
 
 if TYPE_CHECKING:
@@ -26,7 +29,7 @@ if TYPE_CHECKING:
 ADJUSTABLE = ("ext_grid", "gen", *FLEXIBLE)
 # What a net must give back, apart from set points and costs, to stand for a case.
 KEPT = {
-    "buses": "type pd qd gs bs vmin vmax".split(),
+    "buses": [*"type pd qd gs bs vmin vmax".split(), *REGIONS, *EMBEDDED],
     "generators": "bus status pmin pmax qmin qmax".split(),
     "branches": "from_bus to_bus r x b tap shift status rate_a".split(),
 }
@@ -37,30 +40,61 @@ ABSOLUTE_ROUNDING = 1e-12
 
 def json_text(case: Case) -> tuple[str, list[str]]:
     """The text of a pandapower `.json` file, and warnings on what could not be kept as it was."""
-    pp = optional_import("pandapower", "pandapower files")
-    net = to_pandapower(case)
+    pp = import_pandapower()
+    grid = Network(case)
+    net, notes = _net_and_notes(grid)
     net[FORMAT_MARK] = FORMAT_VERSION
-    text = pp.to_json(net)
-    notes = []
-    if len(case.dc_lines):
-        notes.append("DC lines are written as static generators, which grow with the loading")
-    if np.isfinite(Network(case).angle_limits).any():
+    if np.isfinite(grid.angle_limits).any():
         notes.append("pandapower has no limits on angle differences: they are not written")
-    return text, notes
+    if grid.overruled.any():
+        notes.append(
+            "pandapower allows one voltage set point on a bus: generator "
+            f"{listing(grid.generators.index[grid.overruled])} gets the one in use, not its own"
+        )
+    return pp.to_json(net), notes
 
 
 def to_pandapower(case: Case) -> pandapowerNet:
     """The user's own net with the case's set points, limits and costs; failing that, a new net."""
-    net = _edited_source(case)
-    if net is None:
-        return new_net(Network(case))
-    apply_set_points(case, net)
+    net, _ = _net_and_notes(Network(case))
     return net
+
+
+def _net_and_notes(grid: Network) -> tuple[pandapowerNet, list[str]]:
+    net = _edited_source(grid.case)
+    if net is None:
+        return new_net(grid), list(_notes_on_new_net(grid))
+    case = grid.case.copy()
+    case.generators["vg"] = case.generators.vg.astype(float)
+    case.generators.loc[grid.generators.index, "vg"] = grid.set_points
+    apply_set_points(case, net)
+    return net, list(_notes_on_order(case, net))
+
+
+def _notes_on_new_net(grid: Network) -> Iterator[str]:
+    if len(grid.case.dc_lines):
+        yield "DC lines are written as static generators, which grow with the loading"
+    if of_kind(grid.generators, "dcline").any():
+        yield "DC lines are written as two generators each, and losing one leaves the other running"
+    if grid.stand_ins.size:
+        yield (
+            f"bus {listing(grid.buses.index[grid.stand_ins])} serves as reference bus, so it gets "
+            "a slack `gen`, whose reactive limits `runpp` does not enforce"
+        )
+    if len(grid.fixed_angles) > len(np.unique(grid.island)):
+        yield "an OPF of the net holds one angle in each island, not that of every reference bus"
+
+
+def _notes_on_order(case: Case, net: pandapowerNet) -> Iterator[str]:
+    original = from_pandapower(net)
+    for name in ("buses", "generators"):
+        if not getattr(case, name).index.equals(getattr(original, name).index):
+            yield f"the {name} keep the net's order, so another unit may take over as reference"
 
 
 def apply_set_points(case: Case, net: pandapowerNet) -> None:
     """Give the generating elements of `net` the set points that `case` holds."""
-    if "element" not in case.generators:
+    if case.source_net is None:
         raise InputError(f"{case.label} did not come from a pandapower net")
     added = case.generators.index[case.generators.element.isna()]
     if len(added):
@@ -81,7 +115,7 @@ def apply_set_points(case: Case, net: pandapowerNet) -> None:
     if "ext_grid" in elements:
         # It has no P to set, so a distributed slack would share out its part again.
         net.get("user_pf_options", {}).pop("distributed_slack", None)
-    optional_import("pandapower", "pandapower nets").reset_results(net)
+    import_pandapower().reset_results(net)
     net["converged"] = net["OPF_converged"] = False
 
 
@@ -136,7 +170,7 @@ def _edited_source(case: Case) -> pandapowerNet | None:
 
 
 def _write_limits(case: Case, original: Case, net: pandapowerNet) -> None:
-    """Give the net those limits of `case` that differ from the `original` ones."""
+    """Give the net those limits, areas and zones of `case` that differ from the `original` ones."""
 
     def edited(name: str, columns: list[str]) -> pd.DataFrame:
         rows = _sorted(case, name)
@@ -147,6 +181,9 @@ def _write_limits(case: Case, original: Case, net: pandapowerNet) -> None:
     buses = edited("buses", ["vmin", "vmax"])
     buses = buses.reindex(own_buses).set_axis(own_buses.index).dropna(subset="vmin")
     _update(net.bus, as_stated(buses))
+    if len(edited("buses", REGIONS)):
+        regions = case.buses[REGIONS].reindex(own_buses).set_axis(own_buses.index)
+        net.bus[REGIONS] = regions.reindex(net.bus.index)
     units = edited("generators", ["pmin", "pmax", "qmin", "qmax"])
     for element, rows in _by_element(units, ADJUSTABLE).items():
         _update(net[element], element_limits(rows, element))
@@ -160,7 +197,7 @@ def _write_limits(case: Case, original: Case, net: pandapowerNet) -> None:
 
 def _same_costs(case: Case, original: Case) -> bool:
     ordered = case.copy()
-    ordered.generators = ordered.generators.sort_index()
+    ordered.generators = ordered.generators.loc[original.generators.index]
     ours, theirs = (np.asarray(each.cost_table(), float) for each in (ordered, original))
     return np.array_equal(ours, theirs, equal_nan=True)
 
@@ -178,13 +215,16 @@ def _grid_numbers(case: Case) -> np.ndarray:
     """In one vector, the numbers of a case that no set point of a net can change."""
     units = _sorted(case, "generators")
     buses = _sorted(case, "buses")
-    tables = [_sorted(case, name)[kept].to_numpy(float).ravel() for name, kept in KEPT.items()]
+    tables = [
+        _sorted(case, name).reindex(columns=kept).to_numpy(float).ravel()
+        for name, kept in KEPT.items()
+    ]
     held_p = units.pg[of_kind(units, "dcline", "xward")]
     # Only an external grid has an angle to set. A slack `gen` has none.
     has_ext_grid = buses.index.isin(units.bus[of_kind(units, "ext_grid")])
     held_angles = buses.va[(buses.type == REFERENCE) & ~has_ext_grid]
     branches = _sorted(case, "branches")
-    tables += [*end_shunts(branches), *rating_columns(branches)]
+    tables += [*end_shunts(branches), *rating_columns(branches), has_fixed_q(units)]
     return np.concatenate([*tables, held_p, held_angles, [case.base_mva], case.dc_lines.p])
 
 
