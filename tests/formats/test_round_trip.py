@@ -181,6 +181,14 @@ def test_a_held_voltage_does_not_become_a_limit(suffix, tmp_path):
     assert vh.solve(again, None).cost == pytest.approx(vh.solve(case, None).cost)
 
 
+def test_a_held_set_point_that_takes_its_limits_along_is_noted(tmp_path):
+    case = vh.load_case(net_of("case9"))
+    assert not written(vh.solve(case, None).case, tmp_path / "own.json")[1]
+    case.generators.loc[1, "vg"] = 1.01
+    again, notes = written(case, tmp_path / "own.json")
+    assert again.buses.vmin[0] == 1.01 and "new set points of buses 0" in notes
+
+
 @each_suffix
 def test_a_stand_in_keeps_its_reactive_limits(suffix, tmp_path):
     units = [unit(1, 20, q=(-30, 30)), unit(2, 20, q=(-30, 30))]

@@ -36,6 +36,7 @@ KEPT = {
 # A conversion to pandapower's units and back changes a number by rounding only.
 RELATIVE_ROUNDING = 1e-10
 ABSOLUTE_ROUNDING = 1e-12
+HELD_TOLERANCE = 1e-4  # p.u. or MW; a solver moves a held set point by less
 
 
 def json_text(case: Case) -> tuple[str, list[str]]:
@@ -68,7 +69,7 @@ def _net_and_notes(grid: Network) -> tuple[pandapowerNet, list[str]]:
     case.generators["vg"] = case.generators.vg.astype(float)
     case.generators.loc[grid.generators.index, "vg"] = grid.set_points
     apply_set_points(case, net)
-    return net, list(_notes_on_order(case, net))
+    return net, list(_notes_on_own_net(case, net))
 
 
 def _notes_on_new_net(grid: Network) -> Iterator[str]:
@@ -85,11 +86,18 @@ def _notes_on_new_net(grid: Network) -> Iterator[str]:
         yield "an OPF of the net holds one angle in each island, not that of every reference bus"
 
 
-def _notes_on_order(case: Case, net: pandapowerNet) -> Iterator[str]:
-    original = from_pandapower(net)
-    for name in ("buses", "generators"):
-        if not getattr(case, name).index.equals(getattr(original, name).index):
+def _notes_on_own_net(case: Case, net: pandapowerNet) -> Iterator[str]:
+    written = from_pandapower(net)
+    for name, limits in (("buses", ["vmin", "vmax"]), ("generators", ["pmin", "pmax"])):
+        ours, theirs = getattr(case, name)[limits], getattr(written, name)[limits]
+        if not ours.index.equals(theirs.index):
             yield f"the {name} keep the net's order, so another unit may take over as reference"
+        moved = ~np.isclose(ours, theirs.reindex(ours.index), atol=HELD_TOLERANCE).all(axis=1)
+        if moved.any():
+            yield (
+                f"an OPF of the net holds the new set points of {name} {listing(ours.index[moved])}"
+                f", not the case's `{limits[0]}` and `{limits[1]}`: they are not controllable"
+            )
 
 
 def apply_set_points(case: Case, net: pandapowerNet) -> None:

@@ -79,8 +79,10 @@ def multi_terminal_rows(line: Record, parts: Sections, buses: Buses) -> tuple[li
         )
         if lacking.max() <= ENOUGH_VOLTAGE:
             break
-        for k in np.flatnonzero(holds_voltage):  # each pole falls to what all its converters give
-            orders[k] = max(orders[k] - lacking[poles == poles[k]].max(initial=0), 0)
+        # Each pole falls to the voltage that all its converters give.
+        for holder in np.flatnonzero(holds_voltage):
+            drop = lacking[poles == poles[holder]].max(initial=0)
+            orders[holder] = max(orders[holder] - drop, 0)
     else:
         raise line.fault("name", "asks more than the converters can carry at their least taps")
 
