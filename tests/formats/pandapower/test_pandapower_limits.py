@@ -163,7 +163,7 @@ def test_an_impedances_base_is_no_rating_unless_edited():
     net = two_lines(in_service=False)
     pp.create_impedance(net, 0, 1, 0.001, 0.005, sn_mva=10)
     case = vh.load_case(net)
-    assert "no loading was checked" in vh.assess(case).verdict
+    assert "no flow was checked" in vh.assess(case).verdict
     assert case.branches.rate_a.item() == 10  # as in runopp
     case.branches["rate_a"] = 100.0
     assert vh.assess(case).broken_limits.kind.tolist() == ["overload"]
@@ -188,7 +188,7 @@ def test_a_new_net_invents_no_rating_and_loses_no_voltage_limit(tmp_path):
     case = vh.load_case("case14")
     case.buses.loc[14, ["vmin", "vmax"]] = 0, 2
     vh.solve(case, None).write(path := tmp_path / "solved.json")
-    assert "no loading was checked" in vh.assess(path).verdict
+    assert "no flow was checked" in vh.assess(path).verdict
     assert vh.load_case(path).buses.loc[14, ["vmin", "vmax"]].tolist() == pytest.approx([0, 2])
 
 
