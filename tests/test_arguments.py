@@ -107,6 +107,7 @@ def test_a_column_of_buses_is_a_list():
         (pd.Series({5: 2, 7: 1}, name="rate"), {5: 2, 7: 1}),
         (CASE.buses.pd.loc[[5, 7]], {5: 90, 7: 100}),
         (CASE.buses.pd > 95, [7, 9]),
+        (pd.DataFrame({"n": [5, 7], "w": [2, 1]}).set_index("n").w, {5: 2, 7: 1}),
     ],
 )
 def test_forms_of_a_sink(given, meant):
@@ -157,3 +158,8 @@ def test_faulty_costs_block_no_redispatch(tmp_path):
         vh.solve(case)
     case.costs = None
     assert result.moved_mw == vh.solve(case, margin=4.2, objective="redispatch").moved_mw
+
+
+def test_a_column_of_whole_floats_is_not_taken_for_rates():
+    with pytest.raises(vh.InputError, match="may hold bus numbers"):
+        vh.assess(CASE, grow_buses=pd.Series([7.0, 9.0], index=[5, 7], name="sink"))

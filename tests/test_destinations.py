@@ -59,3 +59,21 @@ def test_a_failed_solve_says_that_the_output_is_outdated(out, capsys):
     assert main(["solve", "case9", "--threshold", "none", "--out", out]) == 0
     assert main(failing) == 1
     assert f"{out} is from an earlier run" in capsys.readouterr().err
+
+
+def test_bad_input_says_so_too(capsys):
+    assert main(["assess", "case9", "--out", "r.csv"]) == 0
+    assert main(["assess", "case9", "--grow-buses", "99", "--out", "r.csv"]) == 2
+    assert "r.csv is from an earlier run" in capsys.readouterr().err
+
+
+def test_a_users_own_summary_is_not_replaced(tmp_path):
+    (tmp_path / "summary.csv").write_text(LIST)
+    with pytest.raises(vh.InputError, match="no summary of an earlier run"):
+        vh.assess("case9").write(tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == [LIST]
+
+
+def test_a_result_is_not_written_with_anothers_assessment():
+    with pytest.raises(vh.InputError, match="not of this dispatch"):
+        vh.solve("case9", margin=2.7).write("r.html", assessment=vh.assess("case9"))

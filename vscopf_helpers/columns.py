@@ -59,10 +59,18 @@ def _says(column: pd.Series | pd.Index, words: str) -> bool:
     return bool(re.search(words, str(column.name).lower()))
 
 
+def _has_own_index(column: pd.Series) -> bool:
+    """As after `set_index`. A case's tables of generators and branches have none."""
+    return column.index.name is not None and _noun(column.index) is None
+
+
 def _may_be_numbers(column: pd.Series) -> bool:
     """Whole numbers from a table or a list. A Series that was made from a dict is neither."""
     is_rate = _says(column, RATE) and not any(_says(column, words) for words in NOUNS.values())
-    if is_rate or pd.api.types.infer_dtype(column) != "integer":
+    kind = pd.api.types.infer_dtype(column)
+    # A table's column of numbers turns into floats as soon as one is missing.
+    is_whole = kind == "floating" and column.name is not None and not (column % 1).any()
+    if is_rate or _has_own_index(column) or not (kind == "integer" or is_whole):
         return False
     is_from_list = isinstance(column.index, pd.RangeIndex) and 0 in column.index
     return column.name is not None or (is_from_list and column.is_unique)

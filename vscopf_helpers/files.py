@@ -57,6 +57,8 @@ def write_tables(
         name: csv_text(table, index=table.index.name is not None).encode(errors="replace")
         for name, table in tables.items()
     }
+    if summary_path(path) != path:  # a name that the user did not choose
+        _check_is_summary(summary_path(path))
     if earlier is not None:
         for name in texts.keys() - earlier.keys():
             _check_replaceable(_table_path(path, name), texts[name])
@@ -107,6 +109,12 @@ def _listed_tables(path: Path) -> dict[str, str] | None:
         return None
     entries = re.findall(r"(\w+):([0-9a-f]+)", lines[1].rpartition(",")[2])
     return {name: checksum for name, checksum in entries if name in TABLE_NAMES}
+
+
+def _check_is_summary(file: Path) -> None:
+    content = _content(file)
+    if content and b"format_version" not in content.splitlines()[0]:
+        raise InputError(f"{file} is no summary of an earlier run: move it, or write elsewhere")
 
 
 def _check_replaceable(file: Path, text: bytes) -> None:

@@ -32,9 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         is_strict = getattr(arguments, "strict", False)
         reply = _run(arguments)
     except InputError as error:
-        reply = reply_of("bad_input", message=" ".join(str(error).splitlines()))
-    except NotSolvedError as error:
-        reply = reply_of(error.status, message=str(error))
+        reply = _failure(error)
     except KeyboardInterrupt:
         print("vscopf: interrupted", file=sys.stderr)
         return INTERRUPTED
@@ -47,13 +45,24 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Namespace) -> Reply:
-    from .commands import COMMANDS  # after parsing, so that --help loads no numerical library
+    from .commands import (
+        COMMANDS,
+        not_written,
+    )  # after parsing, so that --help loads no numerical library
 
     # A command without --quiet has no progress line, nor a time limit.
     quiet = getattr(arguments, "quiet", True) or arguments.json
     time_limit = getattr(arguments, "time_limit", None)
     with _stopping_on_sigterm(), watching(arguments.command, time_limit, quiet):
-        return COMMANDS[arguments.command](arguments)
+        try:
+            return COMMANDS[arguments.command](arguments)
+        except (InputError, NotSolvedError) as error:
+            return _failure(error) | {"warnings": not_written(arguments)}
+
+
+def _failure(error: InputError | NotSolvedError) -> Reply:
+    status = error.status if isinstance(error, NotSolvedError) else "bad_input"
+    return reply_of(status, message=" ".join(str(error).splitlines()))
 
 
 def _exit_code(reply: Reply, is_strict: bool) -> int:

@@ -50,7 +50,7 @@ def solve(arguments: Namespace) -> Reply:
     result.warnings += idle_flag_warnings(arguments)
     reply: Reply = {"case": case.name} | _result_fields(result, arguments)
     if result.status != "optimal":
-        reply["warnings"] = result.warnings + _not_written(case, arguments.out)
+        reply["warnings"] = result.warnings + not_written(arguments)
         return reply | {"loading_margin": result.best_margin, "margin_mw": result.best_margin_mw}
 
     assessment = vh.assess(result, **_study_options(arguments))
@@ -134,9 +134,13 @@ def _outages(arguments: Namespace) -> SeveralLists | None:
     return SeveralLists(arguments.contingencies) if arguments.contingencies else None
 
 
-def _not_written(case: "vh.Case", out: Path | None) -> list[str]:
-    """A warning, if what is at --out could be taken for the answer of a solve that failed."""
-    if out is None or is_same_file(out, case.path):
+def not_written(arguments: Namespace) -> list[str]:
+    """A warning, if what is at --out could be taken for the answer of a command that failed."""
+    if arguments.command not in ("solve", "assess") or arguments.out is None:
+        return []
+    out = arguments.out
+    inputs = [arguments.case, arguments.subsystems, *(arguments.contingencies or [])]
+    if any(is_same_file(out, Path(name)) for name in inputs if name):
         return []
     earlier = summary_path(out) if is_tables(out) else out
     if not earlier.exists():

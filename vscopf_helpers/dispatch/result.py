@@ -388,6 +388,8 @@ class Result(Dispatch):
         """
         path = Path(path).expanduser()
         check_destination(self.case, self.model, path, overwrite_input)
+        if assessment is not None and assessment.net.case.checksum() != self.case.checksum():
+            raise InputError("`assessment` is not of this dispatch: pass `assess(result, ...)`")
         if assessment is not None:  # it may have read a list of its own
             check_target(assessment.net.case, path, overwrite_input)
         if path.suffix.lower() in CASE_SUFFIXES:

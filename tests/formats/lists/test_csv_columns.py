@@ -27,7 +27,17 @@ def test_another_element_is_refused(heading, study):
 
 
 @pytest.mark.parametrize(
-    "headings", ["Contingency,Name", "Name,Outage", "Event,Name", "Group,Note", "Id,Note"]
+    "headings",
+    [
+        "Contingency,Name",
+        "Name,Outage",
+        "Event,Name",
+        "Group,Note",
+        "Id,Note",
+        "Outage Group,Name",
+        "Contingency Title,Name",
+        "Tower,Name",
+    ],
 )
 def test_another_grouping_is_refused(headings, study):
     with pytest.raises(vh.InputError, match=headings.split(",")[0]):
@@ -67,3 +77,22 @@ def test_reading_stops_at_the_time_limit(name, text, tmp_path, monkeypatch):
     assert (found.status, found.met, found.outages) == ("time_limit", None, None)
     result = vh.solve(CASE, outages=path, margin=1.1, time_limit=100)
     assert result.status == "time_limit" and "being read" in result.message
+
+
+@pytest.mark.parametrize("headings", ["Sending Bus 2,Receiving Bus 2", "F2,T2", ","])
+def test_a_second_branch_is_known_by_its_buses(headings, study):
+    with pytest.raises(vh.InputError, match="seem to name elements"):
+        study(f"Name,From Bus,To Bus,{headings}\nTower,1,2,2,3\n")
+
+
+def test_a_list_cannot_close_a_branch(study):
+    with pytest.raises(vh.InputError, match="Action says 'close'"):
+        study("Name,From Bus,To Bus,Action\nA,1,2,Open\nA,2,3,close\n")
+
+
+def test_serial_numbers_and_a_season_change_nothing_and_are_named(tmp_path):
+    text = "ID,Scenario,Name,From,To,Ckt\n1,summer,T,1,2,1\n2,summer,T,2,3,1\n3,summer,U,4,5,1\n"
+    (path := tmp_path / "list.csv").write_text(text)
+    found = vh.assess(CASE, outages=path)
+    assert found.outages.loading_margin.min() == pytest.approx(1.2858, abs=1e-4)
+    assert any("not read" in warning and "ID, Scenario" in warning for warning in found.warnings)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from unicodedata import normalize
 
 from ...errors import InputError, listing
-from .csv_columns import HEADINGS, Row, column_of, find_columns, folded, keys_of
+from .csv_columns import HEADINGS, Row, column_of, find_columns, folded, heading_of, keys_of
 from .drafts import Draft, DraftList, stop_at_time_limit
 from .elements import Device, Elements, Kind
 
@@ -36,7 +36,7 @@ def read_csv(text: str, elements: Elements) -> DraftList:
     rows = _rows(lines, first, separator)
     _, headings = next(rows)
     body = _body(rows, headings)
-    columns = find_columns(headings, list(body.values()))
+    columns = find_columns(headings, list(body.values()), elements)
     drafts: dict[str | int, Draft] = {}  # by name, or by line where there is none
     for line, cells in body.items():
         entry = _entry(cells, columns)
@@ -49,11 +49,13 @@ def read_csv(text: str, elements: Elements) -> DraftList:
                 raise InputError("it has more cells than there are headings")
             _add_entry(entry, draft, list_has_names="name" in columns)
     found = DraftList()
-    unused = [cell for k, cell in enumerate(headings) if cell and k not in columns.values()]
-    if unused and "name" not in columns:
-        found.note(
-            "each line goes out alone, as no column is headed name; not read", listing(unused)
+    filled = [k for k in range(len(headings)) if any(cells[k] for cells in body.values())]
+    unused = [heading_of(headings, k) for k in filled if k not in columns.values()]
+    if unused:
+        alone = (
+            "" if "name" in columns else "each line goes out alone, as no column is headed name; "
         )
+        found.note(f"{alone}not read", listing(unused, len(unused)))
     for draft in drafts.values():
         found.add(draft)
     return found
