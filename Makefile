@@ -28,8 +28,8 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-check: lint  ## before each commit: the tests that run no notebook
-	$(BIN)/pytest -q -n 2 --dist worksteal -rfE -m "not notebook"
+check: lint  ## before each commit: the tests that run no notebook, but for the slowest
+	$(BIN)/pytest -q -n 2 --dist worksteal -rfE -m "not notebook and not slow"
 
 test: lint
 	$(MAKE) book

@@ -54,6 +54,7 @@ def cluster(tmp_path):
                 worker.wait()
 
 
+@pytest.mark.slow
 def test_local_processes_give_the_serial_results(serial, tmp_path):
     pd.testing.assert_frame_equal(sweep(tmp_path, jobs=2), serial)
     one, two = (vh.assess("case39", outages=True, jobs=n).outages for n in (1, 2))
@@ -76,6 +77,7 @@ def test_local_processes_get_one_thread_each(monkeypatch):
     assert dict(completed(os.getenv, [("OPENBLAS_NUM_THREADS",)] * 2, jobs=2)) == {0: "1", 1: "1"}
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed(serial, cluster, tmp_path):
     client, workers = cluster
     address, interrupted = client.scheduler.address, []
@@ -87,8 +89,8 @@ def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed(serial, cl
                     w.name for w in dask_scheduler.workers.values() if w.processing
                 ]
             )
-            if "a" in busy and list((tmp_path / ".cache").glob("*.json")):
-                workers[0].kill()
+            if busy:
+                workers["ab".index(busy[0])].kill()
                 return interrupted.append(True)
             time.sleep(0.01)
 
@@ -142,6 +144,7 @@ def test_a_worker_that_dies_costs_a_sweep_only_its_own_case(tmp_path):
     assert run.sweep(size, ["case14"]).status.tolist() == ["error"]
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_a_study_only_its_own_outage(monkeypatch):
     class Deadly(ContingencyAnalysis):
         def skip_status(self, outage):

@@ -86,6 +86,7 @@ def test_ctrl_c_within_the_solver_is_not_swallowed(monkeypatch):
         signal.signal(signal.SIGINT, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize(
     "command",

@@ -60,6 +60,7 @@ def test_the_map_of_the_paper_names_what_exists():
         attrgetter(name)(importlib.import_module(module.replace("/", ".")))
 
 
+@pytest.mark.slow
 def test_mypy_catches_a_status_that_does_not_exist(tmp_path):
     (program := tmp_path / "slip.py").write_text(
         "from vscopf_helpers.errors import NotSolvedError\n"
@@ -71,6 +72,7 @@ def test_mypy_catches_a_status_that_does_not_exist(tmp_path):
     assert "[arg-type]" in found and "[comparison-overlap]" in found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
 def test_command_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -18,6 +18,7 @@ def test_outages_agree_with_matpower(name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q_limits", [False, True])
 @pytest.mark.parametrize("source", ["case30", *map(random_grid, range(5))], ids=str)
 def test_each_outage_equals_the_case_with_that_element_out(source, q_limits):

@@ -25,6 +25,7 @@ def screen(case, branch, required_mw, **study):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "study", "required"),
     [
@@ -82,6 +83,7 @@ def test_a_stable_solution_beyond_a_collapse_clears_nothing(start_mw, required_m
         assert start_mw + (found.loading - 1) * found.mw == pytest.approx(699.54, abs=0.01)
 
 
+@pytest.mark.slow
 def test_workers_screen_alike():
     options = {"outages": "all", "q_limits": True, "required_margin": 1.2, "screen": True}
     alone = vh.assess("case39", **options).outages

@@ -16,6 +16,7 @@ def test_the_margin_is_reached_at_the_two_point_cost(row):
     assert result.cost <= row.two_point_cost + 0.02 * (row.two_point_cost - row.plain_cost) + 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "target", "flag"),
     [

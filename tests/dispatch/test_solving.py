@@ -11,6 +11,7 @@ from vscopf_helpers.opf.ac.array_model import ArrayModel
 from vscopf_helpers.opf.convex import conic
 
 
+@pytest.mark.slow
 @each_row(reference("socp_converged"))
 def test_largest_threshold_and_socp_cost_agree_with_other_solvers(row):
     largest = vh.max_threshold(row.case)

@@ -129,6 +129,7 @@ def test_an_opf_sees_end_shunts_as_it_sees_bus_shunts(options):
     assert vh.solve(case, None, **options).cost == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".m", ".json"])
 @pytest.mark.parametrize("make", [random_grid, with_end_shunts, meshed_net])
 def test_a_written_case_has_the_same_outage_margins(make, suffix, tmp_path):

@@ -109,6 +109,7 @@ def answers(case, renumbered):
     return found
 
 
+@pytest.mark.slow
 @each_suffix
 @pytest.mark.parametrize("seed", range(16))
 def test_writing_changes_no_answer_unsaid(seed, suffix, tmp_path):

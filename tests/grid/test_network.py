@@ -98,6 +98,7 @@ def split(case, number, x):
     return case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("x", [0, 1e-10, 1e-7, 2e-6])
 @pytest.mark.parametrize("number", [1, 2, 8])
 def test_a_negligible_impedance_joins_its_buses(number, x):

@@ -98,6 +98,7 @@ def supplies(most_mw, slack_gens=()):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"solver": "pounce"}, {"margin": 1.5}], ids=str)
 @pytest.mark.parametrize("slack_gens", [(), (1,), (0, 1)], ids=str)
 @pytest.mark.parametrize("most_mw", [200, 10])

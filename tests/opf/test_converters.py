@@ -100,6 +100,7 @@ def test_with_unit_keeps_the_costs_of_q():
     assert vh.solve(vh.load_case("case9Q").with_unit(5), None).cost == pytest.approx(plain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".m", ".json"])
 @pytest.mark.parametrize("name", ["case_RTS_GMLC", DATA / "plant.raw", DATA / "format1.json"])
 def test_a_written_unit_still_holds_no_voltage(name, suffix, tmp_path):

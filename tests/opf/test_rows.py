@@ -47,6 +47,7 @@ def test_left_out_entries_count_at_the_highest_voltage():
     assert (vm - kept @ (1 / vm) - (A - kept).sum(axis=1) / 1.06).min() == pytest.approx(0.83)
 
 
+@pytest.mark.slow
 def test_the_first_rows_include_the_buses_that_sag_in_the_file():
     result = vh.solve("case9241pegase", 0.3, model="socp")
     assert (result.status, set(result.binding.index)) == ("optimal", {2159, 7822})

@@ -25,6 +25,7 @@ def feeder(sn_mva, solar_mw, load_mw=0.005):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sn_mva", BASES)
 @pytest.mark.parametrize("load_mw", [0.005, 1e-5, 0])
 @pytest.mark.parametrize(("solar_mw", "exact"), [(0.1, False), (0.01, True)])

@@ -7,6 +7,7 @@ import vscopf_helpers as vh
 from vscopf_helpers.opf.convex import conic
 
 
+@pytest.mark.slow
 @each_row(reference("sdp"))
 def test_gaps_agree_with_another_implementation(row):
     socp, sdp, ac = (vh.solve(row.case, row.threshold, model=m).cost for m in ("socp", "sdp", "ac"))

@@ -27,6 +27,7 @@ def outages_of(row):
     return [Outage(row.outage, branches=rows["branch"], generators=rows["generator"])]
 
 
+@pytest.mark.slow
 @each_row(reference("studies"))
 def test_the_oracle_gives_the_reference_studies(row):
     found = margins(named_case(row.case), Study(**json.loads(row.study)), outages_of(row))[-1]

@@ -32,6 +32,7 @@ def assert_holds(check, inputs):
     assert not wrong, "\n".join(wrong)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(draws.DISTINCT_CASES)), ids=draws.DISTINCT_CASES)
 def test_assess_agrees_with_the_oracle(seed):
     assert_holds(checks.agreement, [seed])

@@ -67,6 +67,7 @@ def kilowatts():
     return case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "margin", "objective", "study", "column"),
     [

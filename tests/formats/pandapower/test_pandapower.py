@@ -47,6 +47,7 @@ def assert_same_voltages(ours, theirs):
     assert phasors(ours.loc[theirs.index]) == pytest.approx(phasors(theirs), abs=1e-6, nan_ok=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make", [pn.case30, pn.iceland, pn.mv_oberrhein, pn.create_cigre_network_hv, substation]
 )
@@ -93,6 +94,7 @@ def test_costs_equal_pandapowers_own_opf():
     assert ours.cost == pytest.approx(net.res_cost, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source", [DATA / "awkward.m", "case300", "case30pwl", random_grid(3)], ids=str
 )

@@ -96,6 +96,7 @@ def assert_loadings_of_runpp(ours, net):
     assert ours.to_dict() == pytest.approx(theirs.to_dict(), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NETS)
 def test_loadings_are_those_of_runpp(name):
     net = stock(NETS[name])
@@ -169,6 +170,7 @@ def test_an_impedances_base_is_no_rating_unless_edited():
     assert vh.assess(case).broken_limits.kind.tolist() == ["overload"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("suffix", "loading"), [(".m", 1), (".json", 1), (".json", 0.9)])
 def test_a_written_case_keeps_its_ratings(suffix, loading, tmp_path):
     """With other loads it is a new net."""
@@ -287,6 +289,7 @@ def curve(net, power_type="p"):
     pp.create_pwl_cost(net, 0, "ext_grid", [[-500, 500, 5]], power_type, check=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "price",
     [

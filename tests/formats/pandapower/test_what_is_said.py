@@ -67,6 +67,7 @@ def ratio_in_runpp(element, tap):
 IDEAL = {"tap_changer_type": "Ideal", "tap_step_percent": 0.0, "tap_step_degree": 5.0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("element", "tap", "fault"),
     [
