@@ -10,6 +10,7 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from copy import deepcopy
+from itertools import pairwise
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -23,6 +24,8 @@ from vscopf_helpers.errors import optional_import
 from vscopf_helpers.formats.library import find_case
 from vscopf_helpers.formats.pandapower.writing import to_pandapower
 from vscopf_helpers.grid.network import Network
+from vscopf_helpers.opf.problem import Problem
+from vscopf_helpers.stability.c_index import CIndex
 
 HAS_OCTAVE = bool(shutil.which("octave"))
 MATPOWER_FOLDERS = ("lib", "data", "mips/lib", "mp-opt-model/lib", "mptest/lib")
@@ -92,50 +95,99 @@ def pandapower_opf(case: vh.Case) -> Contender:
 
 
 def casadi_opf(case: vh.Case) -> Contender:
-    """The plain OPF's cost by Ipopt, in polar form and from our own start.
+    """The plain OPF's cost by Ipopt, in polar form and from our own start."""
+    return casadi_hours([case], threshold=None, most_change=np.inf)
 
-    The variables are (|V|, angle, P, Q). Building the model is timed, as ours is.
+
+def casadi_hours(
+    hours: list[vh.Case], threshold: float | None, most_change: np.ndarray | float
+) -> Contender:
+    """The same for several hours, with every stability row, and a limit on each change of P.
+
+    Building the model is timed, as ours is.
     """
     ca = optional_import("casadi", "benchmarks")
-    problem = pose(case)
-    net = problem.net
-    Y = net.Y.tocoo()
-    i, j = Y.row.tolist(), Y.col.tolist()
-    c0, c1, c2 = problem.costs["p"].coefficients[:, :3].T / problem.price
-
-    start = problem.start
-    x0 = np.concatenate([start.vm, start.va, start.generation.real, start.generation.imag])
-    angle_room = np.full(net.size, np.inf)
-    angle_room[net.reference] = 0
-    pmin, pmax = net.limits("p")
-    qmin, qmax = net.limits("q")
-    lower = np.concatenate([net.buses.vmin, start.va - angle_room, pmin, qmin])
-    upper = np.concatenate([net.buses.vmax, start.va + angle_room, pmax, qmax])
+    problems = list(map(pose, hours))
+    price = problems[0].price
 
     def cost() -> float | None:
-        vm = ca.MX.sym("vm", net.size)
-        va = ca.MX.sym("va", net.size)
-        pg = ca.MX.sym("pg", len(c0))
-        qg = ca.MX.sym("qg", len(c0))
-        sum_terms = ca.DM(sp.csc_matrix(net.incidence(Y.row)))
-        sum_units = ca.DM(sp.csc_matrix(net.incidence(net.generator_bus)))
-        # At bus i, generation - sum_j |Y_ij| |V_i| |V_j| exp(j (va_i - va_j - arg Y_ij)) = load.
-        magnitude = abs(Y.data) * vm[i] * vm[j]
-        angle = va[i] - va[j] - np.angle(Y.data)
-        p_served = sum_units @ pg - sum_terms @ (magnitude * ca.cos(angle))
-        q_served = sum_units @ qg - sum_terms @ (magnitude * ca.sin(angle))
-        load = np.concatenate([net.load.real, net.load.imag])
-        nlp = {
-            "x": ca.vertcat(vm, va, pg, qg),
-            "f": c0.sum() + ca.dot(c1, pg) + ca.dot(c2, pg**2),
-            "g": ca.vertcat(p_served, q_served),
-        }
+        models = [_casadi_hour(ca, problem, threshold) for problem in problems]
+        rows = [row for model in models for row in model.rows]
+        for before, after in pairwise(models):
+            rows.append(_Range(after.pg - before.pg, -most_change, most_change))
+        x, lbx, ubx = _stacked(ca, [variable for model in models for variable in model.variables])
+        g, lbg, ubg = _stacked(ca, rows)
+        nlp = {"x": x, "f": sum(model.cost for model in models) / price, "g": g}
         options = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
         solver = ca.nlpsol("opf", "ipopt", nlp, options)
-        found = solver(x0=x0, lbx=lower, ubx=upper, lbg=load, ubg=load)
-        return problem.price * float(found["f"]) if solver.stats()["success"] else None
+        x0 = np.concatenate([model.start for model in models])
+        found = solver(x0=x0, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
+        return price * float(found["f"]) if solver.stats()["success"] else None
 
     return timed(cost)
+
+
+class _Range(NamedTuple):
+    """CasADi's variables or expressions, between their limits."""
+
+    value: Any
+    low: Any
+    high: Any
+
+
+class _Hour(NamedTuple):
+    """One OPF in CasADi."""
+
+    variables: list[_Range]
+    start: np.ndarray
+    rows: list[_Range]
+    cost: Any
+    pg: Any
+
+
+def _casadi_hour(ca: Any, problem: Problem, threshold: float | None) -> _Hour:
+    net = problem.net
+    start = problem.start
+    vm = ca.MX.sym("vm", net.size)
+    va = ca.MX.sym("va", net.size)
+    pg = ca.MX.sym("pg", len(net.generators))
+    qg = ca.MX.sym("qg", len(net.generators))
+    angle_room = np.full(net.size, np.inf)
+    angle_room[net.reference] = 0
+    variables = [
+        _Range(vm, net.buses.vmin, net.buses.vmax),
+        _Range(va, start.va - angle_room, start.va + angle_room),
+        _Range(pg, *net.limits("p")),
+        _Range(qg, *net.limits("q")),
+    ]
+    x0 = np.concatenate([start.vm, start.va, start.generation.real, start.generation.imag])
+
+    Y = net.Y.tocoo()
+    i, j = Y.row.tolist(), Y.col.tolist()
+    sum_terms = ca.DM(sp.csc_matrix(net.incidence(Y.row)))
+    sum_units = ca.DM(sp.csc_matrix(net.incidence(net.generator_bus)))
+    # At bus i, generation - sum_j |Y_ij| |V_i| |V_j| exp(j (va_i - va_j - arg Y_ij)) = load.
+    magnitude = abs(Y.data) * vm[i] * vm[j]
+    angle = va[i] - va[j] - np.angle(Y.data)
+    p_served = sum_units @ pg - sum_terms @ (magnitude * ca.cos(angle))
+    q_served = sum_units @ qg - sum_terms @ (magnitude * ca.sin(angle))
+    rows = [
+        _Range(p_served, net.load.real, net.load.real),
+        _Range(q_served, net.load.imag, net.load.imag),
+    ]
+    if threshold is not None:
+        A = ca.DM(sp.csc_matrix(CIndex(net).matrix()))
+        at_loads = vm[net.load_buses.tolist()]
+        rows.append(_Range(at_loads - A @ (1 / at_loads), threshold, np.inf))
+
+    c0, c1, c2 = problem.costs["p"].coefficients[:, :3].T
+    return _Hour(variables, x0, rows, c0.sum() + ca.dot(c1, pg) + ca.dot(c2, pg**2), pg)
+
+
+def _stacked(ca: Any, ranges: list[_Range]) -> tuple[Any, np.ndarray, np.ndarray]:
+    low = [np.broadcast_to(each.low, each.value.numel()) for each in ranges]
+    high = [np.broadcast_to(each.high, each.value.numel()) for each in ranges]
+    return ca.vertcat(*(each.value for each in ranges)), np.concatenate(low), np.concatenate(high)
 
 
 def lightsim_margin(case: vh.Case) -> Contender:

@@ -2,12 +2,14 @@
 
 import sys
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import peers
+import pyomo.environ as pyo
 from peers import Answer, Contender, Timing, timed
 
 import vscopf_helpers as vh
@@ -33,6 +35,9 @@ BINDING = {
     "case3120sp": {"socp": 0.91},  # needs a second round of rows
     "case9241pegase": {"ac": 0.3},
 }
+DAY_THRESHOLDS = {"case118": 0.98, "case300": 0.29, "case1354pegase": 0.64}  # Table I's
+DAY = 0.9 + 0.1 * np.cos(2 * np.pi * np.arange(24) / 24)  # each hour's load, as a share of the peak
+RAMP = 0.1  # the most that a unit's P changes in an hour, as a share of its pmax
 REQUIRED = 1.05  # the loading margin that is screened for
 DIFFER = "DIFFER"
 
@@ -142,6 +147,29 @@ def our_shortfalls(case: vh.Case, screen: bool) -> Contender:
     return timed(margins)
 
 
+def our_hours(hours: list[vh.Case], threshold: float, most_change: pd.Series) -> Contender:
+    """The cost of hours that ramps link. Building the model is timed."""
+
+    def cost() -> float | None:
+        m = pyo.ConcreteModel()
+        m.hour = pyo.Block(range(len(hours)))
+        for block, case in zip(m.hour.values(), hours, strict=True):
+            vh.add_opf(block, case, threshold)
+        m.ramps = pyo.ConstraintList()
+        for before, after in pairwise(m.hour.values()):
+            for unit, most in most_change.items():
+                m.ramps.add((-most, after.pg[unit] - before.pg[unit], most))
+        m.objective = pyo.Objective(expr=sum(block.cost for block in m.hour.values()))
+        return vh.solve_model(m, quiet=True).objective
+
+    return timed(cost)
+
+
+def our_separate_hours(hours: list[vh.Case], threshold: float) -> Contender:
+    """The cost of the same hours, solved one by one."""
+    return timed(lambda: sum(vh.solve(case, threshold).cost for case in hours))
+
+
 def opf() -> Rows:
     """The AC OPF against other tools, and what a threshold adds to its time."""
     plain = "Plain AC OPF"
@@ -249,6 +277,29 @@ def rows() -> Rows:
         yield from race(case, contenders, [Comparison(given, plain)])
 
 
+def day() -> Rows:
+    """A day with ramps against its hours one by one and CasADi, and ten days against one."""
+    linked = "A day with ramps"
+    separate = "its hours one by one"
+    rival = "CasADi, every row"
+    longer = "Ten days with ramps"
+    for name, threshold in DAY_THRESHOLDS.items():
+        case = vh.load_case(name)
+        hours = [case.scaled(load) for load in DAY]
+        most_change = RAMP * case.generators.pmax.abs() / case.base_mva
+        contenders = {
+            linked: our_hours(hours, threshold, most_change),
+            separate: our_separate_hours(hours, threshold),
+        }
+        comparisons = [Comparison(linked, separate), Comparison(linked, rival, tolerance=2e-5)]
+        if name != "case1354pegase":  # on which it does not finish
+            contenders[rival] = peers.casadi_hours(hours, threshold, most_change.to_numpy())
+        if name == "case118":
+            contenders[longer] = our_hours(10 * hours, threshold, most_change)
+            comparisons.append(Comparison(longer, linked))
+        yield from race(case, contenders, comparisons)
+
+
 def save(results: pd.DataFrame) -> str:
     """Replace these rows in the saved table, keep the others, and return it as Markdown."""
     saved = home() / "data" / "results" / "benchmarks.csv"
@@ -268,12 +319,13 @@ def save(results: pd.DataFrame) -> str:
 
 def main(chosen: list[str]) -> int:
     """Run the chosen groups, by default all. The exit code is 1 if two answers differ."""
-    groups = {group.__name__: group for group in (opf, margin, outages, screening, rows)}
+    groups = {group.__name__: group for group in (opf, margin, outages, screening, rows, day)}
     for name in chosen:
         if name not in groups:
             raise SystemExit(f"no group {name}; there are {', '.join(groups)}")
     for model in ("ac", "socp"):
         vh.solve("case9", model=model)  # imports are not timed
+    vh.solve("case9", solver="pounce")
     found = []
     for name in chosen or groups:
         found += groups[name]()

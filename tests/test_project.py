@@ -91,13 +91,19 @@ def test_the_readme_shows_the_current_replication_summary():
     assert table.split("\n\n")[1] in PAGES[0].read_text(encoding="utf-8")
 
 
+def is_only_for_types(node):
+    return isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+
+
 def imports():
     """For each module within a layer, the modules of ours that it imports."""
     paths = (ROOT / "vscopf_helpers").glob("*/**/*.py")
     modules = {p.relative_to(ROOT / "vscopf_helpers").with_suffix("").parts: p for p in paths}
     graph = {module: set() for module in modules}
     for module, path in modules.items():
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        tree.body = [node for node in tree.body if not is_only_for_types(node)]
+        for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.level:
                 source = module[: -node.level] + tuple(
                     node.module.split(".") if node.module else ()

@@ -12,6 +12,7 @@ from .moved import forward_old_names
 if TYPE_CHECKING:
     from .assessment.assess import assess
     from .assessment.assessment import Assessment
+    from .dispatch.blocks import add_opf, relax, solve_model
     from .dispatch.result import Result
     from .dispatch.solve import max_threshold, solve
     from .errors import InputError, NotSolvedError
@@ -26,15 +27,19 @@ __all__ = [
     "InputError",
     "NotSolvedError",
     "Result",
+    "add_opf",
     "assess",
     "load_case",
     "max_threshold",
+    "relax",
     "solve",
+    "solve_model",
     "write_case",
 ]
 _MODULES = {
     "assessment.assess": ["assess"],
     "assessment.assessment": ["Assessment"],
+    "dispatch.blocks": ["add_opf", "relax", "solve_model"],
     "dispatch.result": ["Result"],
     "dispatch.solve": ["max_threshold", "solve"],
     "errors": ["InputError", "NotSolvedError"],

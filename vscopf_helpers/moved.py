@@ -9,8 +9,9 @@ from importlib.util import find_spec
 from types import ModuleType
 
 MOVED = {
+    "vscopf_helpers.dispatch.alternatives": "vscopf_helpers.experiments.alternatives",
     "vscopf_helpers.grid.examples": "vscopf_helpers.experiments.feeder",
-    "vscopf_helpers.opf.alternatives": "vscopf_helpers.dispatch.alternatives",
+    "vscopf_helpers.opf.alternatives": "vscopf_helpers.experiments.alternatives",
     "vscopf_helpers.report.page": "vscopf_helpers.report.sheet",
     "vscopf_helpers.report.plots": "vscopf_helpers.report.overlays",
     "vscopf_helpers.report.style": "vscopf_helpers.display.style",

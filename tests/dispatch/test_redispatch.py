@@ -8,7 +8,7 @@ from grids import DATA, bus, grid, line, two_bus, unit
 from scipy.optimize import brentq, minimize_scalar
 
 import vscopf_helpers as vh
-from vscopf_helpers.dispatch.alternatives import maximise_c_index_sum, solve_with_vcpi_limit
+from vscopf_helpers.experiments.alternatives import maximise_c_index_sum, solve_with_vcpi_limit
 
 
 def redispatch(case, threshold=None, **options):

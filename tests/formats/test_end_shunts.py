@@ -8,8 +8,8 @@ import pytest
 from grids import DATA, random_grid
 
 import vscopf_helpers as vh
-from vscopf_helpers.grid.case import END_SHUNTS, ISOLATED
 from vscopf_helpers.grid.network import Network
+from vscopf_helpers.grid.tables import END_SHUNTS, ISOLATED
 from vscopf_helpers.stability.power_flow import power_flow
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")

@@ -7,7 +7,7 @@ import sources
 from grids import DATA, bus, each_row, grid, line, reference, unit
 
 import vscopf_helpers as vh
-from vscopf_helpers.dispatch.alternatives import maximise_c_index_sum
+from vscopf_helpers.experiments.alternatives import maximise_c_index_sum
 from vscopf_helpers.opf.ac import ac_model
 from vscopf_helpers.opf.ac.array_model import ArrayModel
 

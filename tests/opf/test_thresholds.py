@@ -3,7 +3,8 @@ from grids import random_grid
 
 import vscopf_helpers as vh
 from vscopf_helpers.opf.ac.array_model import ArrayModel
-from vscopf_helpers.opf.problem import Problem, Solution
+from vscopf_helpers.opf.problem import Problem
+from vscopf_helpers.opf.solution import Solution
 
 
 @pytest.mark.parametrize(

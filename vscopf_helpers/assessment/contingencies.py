@@ -9,13 +9,14 @@ import numpy as np
 
 from .. import progress
 from ..errors import NotSolvedError
+from ..grid.cut_off import cut_off
 from ..grid.network import Network
 from ..grid.outage import Outage
 from ..stability.continuation import Curve, continuation, is_small
 from ..stability.directions import Direction
 from ..stability.growth import Growth
 from ..stability.power_flow import PowerFlow, power_flow
-from ..stability.scenarios import after, as_solved, cut_off, is_skipped
+from ..stability.scenarios import after, as_solved, is_skipped
 from ..stability.sensitivity import participation
 from ..stability.study import Study
 from ..statuses import COLLAPSES, ScenarioStatus
@@ -43,7 +44,7 @@ class Margin(NamedTuple):
     collapse_bus: int | None = None
 
 
-class Scenario(NamedTuple):
+class Aftermath(NamedTuple):
     """What an outage leaves. `nearby` is None if its `base` case is not near the intact grid's."""
 
     base: PowerFlow
@@ -86,7 +87,7 @@ class ContingencyAnalysis:
         """Whether an outage may be judged without its whole curve: not if the grid ends small."""
         return self.intact is not None and not is_small(self.intact.corrector.equations)
 
-    def scenario(self, outage: Outage) -> Scenario | None:
+    def aftermath(self, outage: Outage) -> Aftermath | None:
         """The solved base case after `outage`, and its growth; None if there is no solution."""
         opened = self._opened(outage)
         left = opened or self._after(outage)
@@ -99,17 +100,17 @@ class ContingencyAnalysis:
         if base is None:
             return self._solved_alone(left)
         growth = self.intact.growth if opened else Direction(left, self.study).growth()
-        return Scenario(base, growth, nearby)
+        return Aftermath(base, growth, nearby)
 
     def base_case(self, outage: Outage) -> PowerFlow | None:
         """The power flow after `outage`, before any growth; None if it has no solution."""
-        scenario = self.scenario(outage)
-        return scenario.base if scenario else None
+        aftermath = self.aftermath(outage)
+        return aftermath.base if aftermath else None
 
     def trace(self, outage: Outage) -> Curve | None:
         """The whole curve after `outage`, from its own base case."""
-        scenario = self.scenario(outage)
-        return self._whole_curve(scenario) if scenario else None
+        aftermath = self.aftermath(outage)
+        return self._whole_curve(aftermath) if aftermath else None
 
     def skip_status(self, outage: Outage) -> ScenarioStatus | None:
         """Why `outage` is not to be studied, if so."""
@@ -122,24 +123,24 @@ class ContingencyAnalysis:
         if outage is None:
             return self.margin_of(self.intact.flow, self.intact) if self.intact else _unsolved()
         skipped = self.skip_status(outage)
-        return Margin(skipped) if skipped else self.margin_in(self.scenario(outage))
+        return Margin(skipped) if skipped else self.margin_in(self.aftermath(outage))
 
     def from_scratch(self, outage: Outage) -> Margin:
         """The margin after `outage`, without any help from the intact grid's solutions."""
         left = self._after(outage)
         return self.margin_in(self._solved_alone(left) if left else None)
 
-    def margin_in(self, scenario: Scenario | None) -> Margin:
-        """The margin of what `scenario` has given."""
-        if scenario is None:
+    def margin_in(self, aftermath: Aftermath | None) -> Margin:
+        """The margin of what an outage has left."""
+        if aftermath is None:
             return _unsolved()
-        base, growth, nearby = scenario
+        base, growth, nearby = aftermath
         if not growth.mw and self._loses_sink(base.net):
             return Margin("sink_lost", loading=1.0, mw=0.0, strain=self.strain(base))
         curve = None
         if nearby and self.takes_shortcuts:
             curve = moved_collapse(nearby, base, growth)
-        return self.margin_of(base, curve or self._whole_curve(scenario))
+        return self.margin_of(base, curve or self._whole_curve(aftermath))
 
     def margin_of(self, base: PowerFlow, curve: Curve) -> Margin:
         """What a scenario's base case and its curve, or the last part of that, show."""
@@ -165,7 +166,7 @@ class ContingencyAnalysis:
         except NotSolvedError:
             return None
 
-    def _solved_alone(self, left: Network) -> Scenario | None:
+    def _solved_alone(self, left: Network) -> Aftermath | None:
         """An unstable solution counts as none, unless the intact grid's is unstable too."""
         try:
             base = power_flow(left, self.study.q_limits)
@@ -174,10 +175,10 @@ class ContingencyAnalysis:
         was_unstable = self.intact is not None and self.intact.flow.unstable
         if base.unstable and not was_unstable:
             return None
-        return Scenario(base, Direction(left, self.study).growth(), nearby=None)
+        return Aftermath(base, Direction(left, self.study).growth(), nearby=None)
 
-    def _whole_curve(self, scenario: Scenario) -> Curve:
-        return continuation(scenario.base, scenario.growth, self.study.q_limits)
+    def _whole_curve(self, aftermath: Aftermath) -> Curve:
+        return continuation(aftermath.base, aftermath.growth, self.study.q_limits)
 
     def _loses_sink(self, left: Network) -> bool:
         """Whether the intact grid has load that grows, and what is `left` of it has none."""

@@ -9,7 +9,6 @@ from .. import __version__
 from ..display import html
 from ..display.worst_outages import tally
 from ..errors import InputError, counted
-from .assessed import Assessed
 from .pictures import pictures
 from .shown_tables import broken_limits, page_tables
 from .study_words import places, study_in_brief
@@ -17,6 +16,8 @@ from .verdict import Requirement
 
 if TYPE_CHECKING:
     from jinja2 import Template
+
+    from .assessment import Assessment
 
 PAGE_SUFFIXES = (".html", ".htm")
 # How many rows a page shows before it folds the rest of a table away.
@@ -31,7 +32,7 @@ def check_request(path: Path) -> None:
 
 
 def page(
-    found: Assessed,
+    found: "Assessment",
     required: Requirement,
     more: Mapping[str, str] | None = None,
     warnings: list[str] | None = None,

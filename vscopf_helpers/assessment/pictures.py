@@ -12,19 +12,20 @@ import pandas as pd
 from .. import progress
 from ..stability.continuation import Curve
 from . import curves
-from .assessed import Assessed
 from .drawing import draw_curve
 from .outage_table import titles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .assessment import Assessment
+
 OUTAGE_CURVES = 3  # with the intact grid's, as many as there are line styles
 QV_CURVES = 4
 LEGEND_LETTERS = 56  # of an outage's title, so that its line of the legend fits the picture
 
 
-def pictures(found: Assessed) -> dict[str, str]:
+def pictures(found: "Assessment") -> dict[str, str]:
     """The pictures that this assessment can draw, as PNG files in base64, by description."""
     drawn = {}
     has_margin = found.loading_margin is not None
@@ -45,7 +46,7 @@ def _picture(draw: Callable[["Axes"], object]) -> str:
     return b64encode(plots.as_png(draw)).decode()
 
 
-def _draw_pv_curves(found: Assessed, ax: "Axes") -> None:
+def _draw_pv_curves(found: "Assessment", ax: "Axes") -> None:
     """Each scenario at its own critical bus: a local collapse hardly shows anywhere else."""
     from ..display import plots  # Matplotlib is slow to import
 
@@ -58,7 +59,7 @@ def _draw_pv_curves(found: Assessed, ax: "Axes") -> None:
     plots.legend_below(ax)
 
 
-def _worst_curves(found: Assessed) -> list[tuple[str, Curve, int]]:
+def _worst_curves(found: "Assessment") -> list[tuple[str, Curve, int]]:
     """The curves of the first outages in the table that have one, with their titles and buses."""
     if found.outages is None:
         return []
@@ -79,7 +80,7 @@ def _brief(title: str) -> str:
     return shorten(title, LEGEND_LETTERS, placeholder="...")
 
 
-def _draw_qv_curves(found: Assessed, ax: "Axes") -> None:
+def _draw_qv_curves(found: "Assessment", ax: "Axes") -> None:
     from ..display import plots  # Matplotlib is slow to import
 
     ax.set_title("QV curves: reactive load added in the intact grid")
@@ -89,7 +90,7 @@ def _draw_qv_curves(found: Assessed, ax: "Axes") -> None:
     plots.legend_below(ax)
 
 
-def _qv_buses(found: Assessed) -> list[int]:
+def _qv_buses(found: "Assessment") -> list[int]:
     """The buses that were asked for. A transfer's own critical bus comes first in any case."""
     _, focus = found.focus
     asked = pd.Series(dtype=int)
@@ -101,13 +102,13 @@ def _qv_buses(found: Assessed) -> list[int]:
     return list(dict.fromkeys(buses))[:QV_CURVES]
 
 
-def _draw_network(found: Assessed, ax: "Axes") -> None:
+def _draw_network(found: "Assessment", ax: "Axes") -> None:
     found.plot_network(ax)
     # The title is the case's name, and then which part of a large grid is drawn.
     part = ax.get_title().removeprefix(found.net.case.name)
     ax.set_title(f"C-index in the intact grid{part}")
 
 
-def _draw_profile(found: Assessed, ax: "Axes") -> None:
+def _draw_profile(found: "Assessment", ax: "Axes") -> None:
     ax.set_title("The smallest C-indices in the intact grid")
     found.point.plot_profile(ax, label="", threshold=None)

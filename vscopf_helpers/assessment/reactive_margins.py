@@ -11,6 +11,7 @@ from .. import progress
 from ..grid.lookup import bus_position, check_buses
 from ..grid.names import Names
 from ..grid.network import Network
+from ..grid.numbering import Numbering
 from ..grid.outage import Outage
 from ..stability.c_index import CIndex
 from ..stability.continuation import Curve
@@ -53,8 +54,7 @@ def collapse_buses(curve: Curve) -> list[int]:
         return []
     net = curve.flow.net
     shares = pd.Series(participation(curve), net.buses.index)
-    if net.case.own_buses is not None:
-        shares = shares[shares.index.isin(net.case.own_buses)]
+    shares = shares[~Numbering(net.case).is_inner(shares.index)]
     return shares[shares > 0].nlargest(RULE_BUSES).index.tolist()
 
 
@@ -62,9 +62,8 @@ def weakest_buses(flow: PowerFlow) -> list[int]:
     """The load buses with the least C-index. Those that converting a net has added come last."""
     net = flow.net
     numbers = net.buses.index[net.load_buses]
-    threshold = np.zeros(len(numbers))  # the buses are ranked by their C-index less this
-    if net.case.own_buses is not None:
-        threshold[~numbers.isin(net.case.own_buses)] = -np.inf
+    # The buses are ranked by their C-index less this.
+    threshold = np.where(Numbering(net.case).is_inner(numbers), -np.inf, 0)
     rows, _ = CIndex(net).weakest(abs(flow.V), RULE_BUSES, threshold=threshold)
     return numbers[rows].tolist()
 

@@ -22,7 +22,7 @@ from ..stability.flow_equations import state
 from ..stability.growth import Growth, Stretch
 from ..stability.power_flow import PowerFlow
 from ..stability.steps import rising_tangent
-from .contingencies import ContingencyAnalysis, Margin, Scenario
+from .contingencies import Aftermath, ContingencyAnalysis, Margin
 from .outage_batches import each_outage, filled_in
 from .verdict import Requirement
 
@@ -89,15 +89,15 @@ class _Screen:
         skipped = analysis.skip_status(outage)
         if skipped:
             return _Screened(Margin(skipped))
-        scenario = analysis.scenario(outage)
+        aftermath = analysis.aftermath(outage)
         if not analysis.takes_shortcuts:
-            return self._by_exact_margin(analysis.margin_in(scenario))
-        far_end = self._solution_at_required(scenario) if scenario else None
-        if scenario is None or far_end is None:
-            return _Screened(analysis.margin_in(scenario))
+            return self._by_exact_margin(analysis.margin_in(aftermath))
+        far_end = self._solution_at_required(aftermath) if aftermath else None
+        if aftermath is None or far_end is None:
+            return _Screened(analysis.margin_in(aftermath))
 
-        base, growth, _ = scenario
-        point = _after_one_step(scenario, far_end, self._required_loading(growth.mw))
+        base, growth, _ = aftermath
+        point = _after_one_step(aftermath, far_end, self._required_loading(growth.mw))
         if point is None:
             curve = self._trace_to_required(base, growth)
             if not _has_arrived(curve, growth):
@@ -115,8 +115,8 @@ class _Screen:
         by_mw = 1 + (self.required.mw or 0) / growth_mw
         return max(self.required.margin or 1, by_mw)
 
-    def _solution_at_required(self, scenario: Scenario) -> PowerFlow | None:
-        base, growth, nearby = scenario
+    def _solution_at_required(self, aftermath: Aftermath) -> PowerFlow | None:
+        base, growth, nearby = aftermath
         if nearby is None or self.intact_solution is None or not growth.mw > 0:
             return None
         loading = self._required_loading(growth.mw)
@@ -138,9 +138,9 @@ def _has_arrived(curve: Curve, growth: Growth) -> bool:
     return curve.stop == "source_exhausted" and curve.growth.end < growth.end
 
 
-def _after_one_step(scenario: Scenario, far_end: PowerFlow, loading: float) -> Point | None:
+def _after_one_step(aftermath: Aftermath, far_end: PowerFlow, loading: float) -> Point | None:
     """`far_end` as a point, if it is near the base case's tangent, with no sign of a fold."""
-    base, growth, _ = scenario
+    base, growth, _ = aftermath
     stretch = growth.stretch(1)
     if not 1 < loading < stretch.end:  # no step passes a corner
         return None

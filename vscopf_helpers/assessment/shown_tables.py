@@ -1,13 +1,17 @@
 """An assessment's tables as a page or a card shows them: fewer columns, and labels for numbers."""
 
+from typing import TYPE_CHECKING
+
 import pandas as pd
 
 from .. import progress
 from ..display.quantities import in_words
 from ..display.worst_outages import worst_places
-from .assessed import Assessed
 from .outage_table import titles
 from .verdict import Verdict
+
+if TYPE_CHECKING:
+    from .assessment import Assessment
 
 LOSSES = ["lost_load_mw", "lost_generation_mw"]
 OUTAGE_COLUMNS = [
@@ -34,7 +38,7 @@ FLOW_COLUMNS = {
 }
 
 
-def page_tables(found: Assessed, verdict: Verdict) -> dict[str, pd.DataFrame]:
+def page_tables(found: "Assessment", verdict: Verdict) -> dict[str, pd.DataFrame]:
     """The tables that this assessment has, by name."""
     tables = {}
     if found.outages is not None:

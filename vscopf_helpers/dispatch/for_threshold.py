@@ -10,11 +10,12 @@ import numpy as np
 
 from .. import progress
 from ..opf.ac.model import SETTLED
-from ..opf.problem import Problem, Solution
+from ..opf.cheapest import opf_at_levels, plain_opf
+from ..opf.problem import Problem
+from ..opf.solution import Solution
 from ..opf.thresholds import ROUGH, estimate_largest, per_load_bus, raise_thresholds, round_down
 from ..opf.verification import TOLERANCE
 from ..statuses import SolveStatus
-from .attempt import opf_at_levels, plain_opf
 from .result import Result, Threshold
 
 NO_LOAD_BUS = "every bus has a generator, so there is no C-index: this is the plain OPF"
@@ -114,7 +115,7 @@ def _blame_solver(problem: Problem, failure: Solution, attaining: Solution) -> S
     """A failure at levels that an AC dispatch attains: it cannot be called infeasible."""
     if problem.extend and problem.model != "ac":
         return failure  # the AC dispatch need not meet what the user added to the relaxation
-    note = f"the threshold is attainable for {problem.cost_in_words(attaining)}"
+    note = f"the threshold is attainable for {problem.objective.in_words(attaining)}"
     if failure.note:
         note = f"{failure.note}; {note}"
     if failure.status == "infeasible":

@@ -18,7 +18,8 @@ from .. import progress
 from ..opf.ac import ac_model
 from ..opf.ac.model import AcModel
 from ..opf.ac.two_point import StressedPoint
-from ..opf.problem import Problem, Solution
+from ..opf.problem import Problem
+from ..opf.solution import Solution
 from ..opf.verification import checked
 from .goal import Goal
 from .trial import Scenario, Trial
@@ -118,7 +119,7 @@ class MarginSearch:
         """
         goal = self.goal
         promising = [trial for trial in trials if trial.margin >= goal.target]
-        by_cost = sorted(promising, key=lambda trial: self.problem.objective(trial.solution))
+        by_cost = sorted(promising, key=lambda trial: self.problem.objective.value(trial.solution))
         by_margin = sorted(trials, key=lambda trial: -trial.margin)
         best = trials[0]
         for trial in by_cost + by_margin:
@@ -192,8 +193,7 @@ class MarginSearch:
             if cheapest.status == "optimal":
                 return cheapest
         # Continuation may still confirm it, but its multipliers are not those of the cost.
-        better = "a smaller change" if self.problem.redispatch else "a cheaper dispatch"
-        note = f"this dispatch maximises the margin: {better} is likely"
+        note = f"this dispatch maximises the margin: {self.problem.objective.better} is likely"
         return replace(largest, note=note, prices=None)
 
     def _build_model(self, last: Trial) -> tuple[AcModel, list[StressedPoint]]:

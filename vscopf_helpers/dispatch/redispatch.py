@@ -9,16 +9,17 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError, NotSolvedError
 from ..grid.costs import read_costs
 from ..grid.network import Network
+from ..opf.cheapest import plain_opf
 from ..opf.guess import Guess
-from ..opf.problem import Problem, Solution
+from ..opf.problem import Problem
 from ..opf.redispatch import Redispatch
+from ..opf.solution import Solution
 from ..opf.verification import breaches
-from .attempt import plain_opf
-from .moves import moves, moves_in_words
 from .result import Result
 
 
@@ -27,7 +28,7 @@ def least_redispatch(
 ) -> Result:
     """What `optimise` finds with the least change as the objective. `started` is `Result.of`'s."""
     try:
-        redispatch = Redispatch.of(problem.net, q_limits, problem.power_scale)
+        redispatch = Redispatch(problem.net, q_limits, problem.power_scale)
     except NotSolvedError as error:
         failure = Solution("time_limit" if error.status == "time_limit" else "not_converged")
         result = Result.of(problem, failure, started)
@@ -58,14 +59,15 @@ def without_faulty_costs(problem: Problem) -> Problem:
 
 def _posed(problem: Problem, redispatch: Redispatch) -> tuple[Problem, list[str]]:
     """The problem, eased if need be, and a warning if the case breaks its limits."""
-    broken = "; ".join(breaches(problem, problem.unmoved))
+    assert redispatch.unmoved
+    broken = "; ".join(breaches(problem, redispatch.unmoved))
     if not broken:
         return problem, []
 
     as_it_stands = f"as it stands, the case breaks {broken}"
     restored = plain_opf(problem)
     if restored.status == "optimal":
-        amount = moves_in_words(moves(redispatch, restored))
+        amount = _in_words(redispatch.moves(restored))
         return problem, [
             f"{as_it_stands}. Restoring these limits alone moves {amount}; "
             "widen any that should not count"
@@ -78,6 +80,15 @@ def _posed(problem: Problem, redispatch: Redispatch) -> tuple[Problem, list[str]
                 "voltages and units are NOT restored: they only get no worse"
             ]
     return problem, [as_it_stands]
+
+
+def _in_words(moves: pd.DataFrame) -> str:
+    """Such as "12.5 MW and 2 voltage set points"."""
+    count = moves.bus[abs(moves.vg_pu - moves.vg_before_pu) > 0].nunique()
+    points = "voltage set point" if count == 1 else "voltage set points"
+    mw = moves.change_mw.abs().sum()
+    amount = f"{mw:,.1f}" if mw >= 1 else f"{mw:.2g}"
+    return f"{amount} MW and {count} {points}"
 
 
 def _with_room_for(net: Network, state: Guess) -> Network:

@@ -10,36 +10,25 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..assessment import page
-from ..assessment.assess import assess
 from ..assessment.assessment import Assessment
 from ..assessment.operating_point import Dispatch, OperatingPoint
 from ..assessment.shown_tables import by_bus
-from ..assessment.verdict import Requirement
 from ..display import html
 from ..display.quantities import in_words
 from ..errors import InputError, NotSolvedError
-from ..files import write_atomically, write_tables
 from ..formats.pandapower.writing import apply_set_points
-from ..formats.writing import check_target, write_case
 from ..grid.case import Case
-from ..grid.costs import read_costs
 from ..grid.names import Names
 from ..grid.ratings import Ratings
-from ..opf.problem import Problem, Solution
+from ..grid.tables import ORIGIN
+from ..opf.objective import Objective
+from ..opf.prices import binding_rows, nodal_prices
+from ..opf.problem import Problem
+from ..opf.solution import Solution
 from ..opf.thresholds import per_load_bus
 from ..statuses import SolveStatus
-from .export import (
-    CASE_SUFFIXES,
-    against_plain_opf,
-    by_unit,
-    check_destination,
-    dispatch_section,
-    margin_before,
-)
-from .messages import explain
-from .moves import ORIGIN, moved_mw, moves
-from .prices import binding_rows, nodal_prices
+from .export import by_unit, margin_before, threshold_in_brief, write_result
+from .words import explain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -202,16 +191,13 @@ class Result(Dispatch):
         """The sum of the units' absolute changes of P; None unless this is a solved redispatch."""
         if self.status != "optimal" or self.moved is None:
             return None
-        return moved_mw(self.moved)
+        return float(self.moved.change_mw.abs().sum())
 
     @cached_property
     def moved(self) -> pd.DataFrame | None:
         """The units whose P or set point a redispatch changes, largest first; otherwise None."""
-        solution = self.solved
-        redispatch = self.problem.redispatch
-        if redispatch is None:
-            return None
-        return self.names.labelled(moves(redispatch, solution), "generator")
+        moves = self.problem.objective.moves(self.solved)
+        return None if moves is None else self.names.labelled(moves, "generator")
 
     @cached_property
     def names(self) -> Names:
@@ -271,7 +257,7 @@ class Result(Dispatch):
         table.insert(2, "price_p", prices.real)
         table.insert(3, "price_q", prices.imag)
         table["stability_price"] = row_prices.reindex(self._load_buses, fill_value=0.0)
-        if self.problem.redispatch:
+        if not self.problem.objective.is_money:
             table["stability_price"] = np.nan
 
         # Buses that jumpers join share all of the above, but each has its own load.
@@ -349,7 +335,7 @@ class Result(Dispatch):
         values = {
             "moved_mw": self.moved_mw,
             "cost": self.cost,
-            "threshold": self._threshold_in_brief,
+            "threshold": threshold_in_brief(self),
             **self._margin_before,
             "best_margin": self.best_margin,
             "best_margin_mw": self.best_margin_mw,
@@ -386,80 +372,13 @@ class Result(Dispatch):
         The last two show `assessment`; by default, that of the study that was solved for. Returns
         warnings on anything that the format could not keep.
         """
-        path = Path(path).expanduser()
-        check_destination(self.case, self.model, path, overwrite_input)
-        if assessment is not None and assessment.net.case.checksum() != self.case.checksum():
-            raise InputError("`assessment` is not of this dispatch: pass `assess(result, ...)`")
-        if assessment is not None:  # it may have read a list of its own
-            check_target(assessment.net.case, path, overwrite_input)
-        if path.suffix.lower() in CASE_SUFFIXES:
-            return write_case(self.case, path, overwrite_input=overwrite_input)
-        if path.suffix.lower() in page.PAGE_SUFFIXES:
-            self._write_page(path, assessment)
-        else:
-            self._write_tables(path, assessment)
-        return []
+        return write_result(self, Path(path).expanduser(), overwrite_input, assessment)
 
     def apply_to(self, net: "pandapowerNet") -> None:
         """Give the pandapower net that was solved this dispatch as its set points."""
         if self.is_relaxed:
             raise InputError("a relaxed result is a bound, not a dispatch; solve the AC model")
         apply_set_points(self.case, net)
-
-    def _write_page(self, path: Path, assessment: Assessment | None) -> None:
-        if assessment is None:
-            assessment = assess(self, **self.study)
-        more = self._page_section(assessment)
-        required = Requirement(*self.required) or assessment.required
-        write_atomically(path, page.page(assessment, required, more, self.warnings))
-
-    def _page_section(self, assessment: Assessment) -> dict[str, str]:
-        """The dispatch's own part of a report, under its title."""
-        facts = {
-            "best_margin": self.best_margin,
-            "best_margin_mw": self.best_margin_mw,
-            "moved_mw": self.moved_mw,
-            "cost": self.cost,
-        }
-        case = self.problem.net.case
-        if self.moved is not None:
-            workers = {key: self.study[key] for key in ("jobs", "scheduler") if key in self.study}
-            before = margin_before(case, assessment.study_arguments | workers, self.unsecured)
-            return {"Redispatch": dispatch_section(case, self.message, before | facts, self.moved)}
-        costs, table = against_plain_opf(self.problem, self.solved, self.generators)
-        table = self.names.labelled(table, "generator")
-        return {"Dispatch and cost": dispatch_section(case, self.message, facts | costs, table)}
-
-    def _write_tables(self, path: Path, assessment: Assessment | None) -> None:
-        tables = {
-            "buses": self.names.labelled(self.buses, "bus"),
-            "generators": self.names.labelled(self.generators, "generator"),
-            "branches": self.names.labelled(self.branches, "branch"),
-        }
-        if self.moved is not None:
-            tables["moved"] = self.moved
-        if assessment is None and self.study.get("outages"):
-            assessment = assess(self, **self.study)
-        if assessment is not None and assessment.outages is not None:
-            tables["outages"] = assessment.outages
-        margin, required_mw = self.required
-        summary = {
-            "case": self.case.name,
-            "status": self.status,
-            "model": self.model,
-            "cost": self.cost,
-            "c_index_min": self.c_index_min,
-            "weakest_bus": self.weakest_bus,
-            "threshold": self._threshold_in_brief,
-            "objective": self.objective,
-            "moved_mw": self.moved_mw,
-            "margin": margin,
-            "required_mw": required_mw,
-            "best_margin": self.best_margin,
-            "best_margin_mw": self.best_margin_mw,
-            "unsecured": "; ".join(self.unsecured),
-        }
-        write_tables(path, summary, tables)
 
     @cached_property
     def _unit_costs(self) -> np.ndarray:
@@ -468,19 +387,14 @@ class Result(Dispatch):
         generation = self.solved.generation
         if net.case.costs is None:
             return np.full(len(generation), np.nan)
-        costs = read_costs(net)
-        return costs["p"](generation.real) + costs["q"](generation.imag)
+        return Objective(net).by_unit(generation)
 
     @property
     def _price_column(self) -> str:
-        return "price_mw" if self.problem.redispatch else "price"
+        return "price" if self.problem.objective.is_money else "price_mw"
 
     @property
     def _load_buses(self) -> pd.Index:
         """The numbers of the load buses, in the order of the stability rows."""
         net = self.problem.net
         return net.buses.index[net.load_buses]
-
-    @property
-    def _threshold_in_brief(self) -> Threshold:
-        return self.threshold if pd.api.types.is_scalar(self.threshold) else "by bus"

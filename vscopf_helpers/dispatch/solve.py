@@ -14,16 +14,16 @@ from ..formats.loading import load_case
 from ..grid.case import Case, CaseSource
 from ..grid.network import Network
 from ..grid.outage import Outage
-from ..opf.problem import Problem, Solution
+from ..opf.problem import Problem
+from ..opf.solution import Solution
 from ..opf.thresholds import raise_thresholds, relaxed_bound
 from ..stability.study import Study, Weights
-from .for_margin import for_margin
 from .for_threshold import for_threshold
 from .goal import Goal, target_loading
-from .messages import explain
 from .redispatch import least_redispatch, without_faulty_costs
 from .result import MaxThreshold, Result, Threshold
-from .result_warnings import with_warnings
+from .security import for_margin
+from .words import explain, with_warnings
 
 LineLimits = str | Iterable[str] | None
 

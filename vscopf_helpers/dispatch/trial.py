@@ -8,7 +8,8 @@ from ..assessment.contingencies import ContingencyAnalysis, Margin, margins_afte
 from ..assessment.screening import screened_margins
 from ..grid.network import Network
 from ..grid.outage import Outage
-from ..opf.problem import Problem, Solution
+from ..opf.problem import Problem
+from ..opf.solution import Solution
 from ..stability.continuation import Curve
 from ..stability.scenarios import after
 from ..stability.study import Study

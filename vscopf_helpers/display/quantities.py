@@ -68,6 +68,7 @@ QUANTITIES = {
     "collapse_bus_label": Presentation("Collapses at bus", "", ""),
     "vm_min_bus_label": Presentation("At bus", "", ""),
     "loading_percent": Presentation("Highest flow", ",.1f", "% of rating"),
+    "objective_value": Presentation("Objective", ",.7g", ""),
     "newly_broken": Presentation("Limits newly broken", "d", ""),
     "vmin": Presentation("Limit", ".4g", "p.u."),
     "vmax": Presentation("Limit", ".4g", "p.u."),

@@ -3,9 +3,9 @@
 from typing import Any
 
 from ..assessment.assess import assess
-from ..dispatch.alternatives import maximise_c_index_sum, minimise_vcpi_sum
 from ..dispatch.solve import solve
 from ..grid.case import Case
+from .alternatives import maximise_c_index_sum, minimise_vcpi_sum
 from .gains import gains, required
 
 OBJECTIVES = {"c": maximise_c_index_sum, "vcpi": minimise_vcpi_sum}  # (P_C) and (P_VCPI)

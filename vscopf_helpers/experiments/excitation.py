@@ -9,7 +9,8 @@ import pandas as pd
 from ..dispatch.result import Result
 from ..dispatch.solve import solve
 from ..errors import InputError
-from ..grid.case import PQ, Case, CaseSource
+from ..grid.case import Case, CaseSource
+from ..grid.tables import PQ
 from .gains import required
 
 SATURATED_MVAR = 1e-3  # a solver leaves less room than this at a limit that binds

@@ -1,7 +1,8 @@
 """Grids small enough to check by hand."""
 
 from ..formats.matpower.reading import from_fields
-from ..grid.case import PQ, REFERENCE, Case
+from ..grid.case import Case
+from ..grid.tables import PQ, REFERENCE
 
 UNLIMITED = 1e4  # MW or MVAr: more than such a feeder can carry
 

@@ -11,7 +11,7 @@ from ..dispatch.solve import max_threshold, solve
 from ..errors import NotSolvedError
 from ..grid.case import Case
 from ..grid.network import Network
-from ..opf.problem import Solution
+from ..opf.solution import Solution
 from ..opf.thresholds import round_down
 from ..statuses import SUCCESSES
 

@@ -50,7 +50,7 @@ def many_starts(case: Case, threshold: float, starts: int) -> dict[str, Any]:
         model = ac_model(problem, _random_start(problem, rng))
         found = checked(problem, solve_exact(model, thresholds), thresholds)
         if found.status == "optimal":
-            costs.append(problem.cost(found.generation))
+            costs.append(problem.objective.value(found))
     return {
         "converged": len(costs),
         "least": min(costs, default=None),
@@ -74,7 +74,7 @@ def tightened(case: Case, threshold: float, rounds: int, pairs: int) -> dict[str
     rows = np.array(list(ac.solution.row_prices | uncut.solution.row_prices))
     A = sp.csr_array(problem.index.rows(rows))
     sdp = SemidefiniteRelaxation(problem)
-    sdp.add_stability(rows, A, np.full(len(rows), threshold))
+    sdp.add_stability_rows(rows, A, np.full(len(rows), threshold))
 
     # Both costs are in units of a typical marginal cost.
     cost = sdp.cost() / problem.price

@@ -7,12 +7,12 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ..assessment.assess import assess
-from ..dispatch.alternatives import largest_vcpi, solve_with_vcpi_limit
 from ..dispatch.result import Result
 from ..dispatch.solve import solve
 from ..errors import NotSolvedError
 from ..grid.case import Case
 from ..grid.network import Network
+from .alternatives import largest_vcpi, solve_with_vcpi_limit
 from .gains import optimal_cost, percent_change, required, threshold_range
 
 METHODS = ("C-index", "VCPI", "Voltage floor", "Direct")

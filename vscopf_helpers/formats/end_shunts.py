@@ -7,7 +7,8 @@ A written file adds them to its bus shunts, so that MATPOWER solves the same gri
 import numpy as np
 import pandas as pd
 
-from ..grid.case import END_SHUNTS, ISOLATED, Case, end_shunts
+from ..grid.case import Case
+from ..grid.tables import END_SHUNTS, ISOLATED, end_shunts
 
 FIELD = "end_shunts"
 # `row` counts from 1. `in_buses` is 1 if the bus table includes these shunts.

@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import NotSolvedError
-from ..grid.case import PQ
 from ..grid.network import Network
+from ..grid.tables import PQ
 from ..stability.power_flow import power_flow
 
 

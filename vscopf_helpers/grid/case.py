@@ -5,26 +5,27 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..checks import checking_arguments
+from ..checks import checking_arguments, is_boolean
 from ..display import html
-from ..errors import InputError
+from ..errors import InputError, listing
+from .cut_off import cut_off, tripped
 from .gencost import check_width, from_prices, is_price_list, with_price
+from .network import Network
+from .numbering import Numbering
+from .outage import Outage
+from .tables import EMBEDDED, ISOLATED, dispatchable_loads, has_fixed_q
 
-PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
-EMBEDDED = ["pd_embedded", "qd_embedded"]  # fixed generation that `pd` and `qd` are net of
-# Optional columns of a branch: like `gs` and `bs` of its two buses, but they leave with it.
-END_SHUNTS = ["gs_from", "bs_from", "gs_to", "bs_to"]
 DC_LINE_COLUMNS = (
     "from_bus to_bus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1".split()
 )
@@ -205,13 +206,7 @@ class Case:
 
     def for_user(self, by_bus: pd.DataFrame) -> pd.DataFrame:
         """A table by bus with the buses' names and, for a pandapower net, by its own buses."""
-        if self.own_buses is None:
-            return by_bus.join(self.buses["name"]) if "name" in self.buses else by_bus
-        table = by_bus.reindex(self.own_buses).set_axis(self.own_buses.index)
-        # Buses that switches join share their voltage, but their load must not count twice.
-        table.loc[self.own_buses.duplicated(), table.filter(regex="^load_").columns] = 0.0
-        net_buses = self.source_net.bus
-        return table.reindex(net_buses.index.rename("bus")).join(net_buses["name"])
+        return Numbering(self).for_user(by_bus)
 
     @checking_arguments
     def scaled(self, loading: float) -> Case:
@@ -276,10 +271,60 @@ class Case:
         case.costs = with_price(self.cost_table(), len(units), price)
         return case
 
+    def without(self, elements: Iterable[tuple[str, int]]) -> Case:
+        """A copy with these elements out of service, and without what they cut off.
+
+        If the grid splits, the supplied part with the most load is kept, as in a study. The other
+        buses become isolated, and a warning names them.
+
+        Args:
+            elements: each as ("branch", row) or ("generator", row).
+
+        Example:
+            >>> import vscopf_helpers as vh
+            >>> weakened = vh.load_case("case14").without([("branch", 1)])
+            >>> round(vh.assess(weakened).loading_margin, 2)
+            1.34
+        """
+        rows = self._rows_of(elements)
+        case = self.copy()
+        case.branches.loc[rows["branch"], "status"] = 0
+        case.generators.loc[rows["generator"], "status"] = 0
+
+        net = Network(self)
+        outage = Outage("", branches=tuple(rows["branch"]), generators=tuple(rows["generator"]))
+        lost = cut_off(net, outage)
+        if lost.all():
+            raise InputError(f"{self.label} would be left with no generator that holds a voltage")
+        case.generators.loc[net.generators.index[tripped(net, outage, lost)], "status"] = 0
+        if lost.any():
+            buses = net.members.index[lost]
+            case.buses.loc[buses, "type"] = ISOLATED
+            mw = net.consumption(net.generation)[buses].to_numpy().real.sum()
+            case.warnings.append(f"bus {listing(buses)} is cut off, with {mw:,.4g} MW of load")
+        return case
+
+    def _rows_of(self, elements: Iterable[tuple[str, int]]) -> dict[str, list[int]]:
+        tables = {"branch": self.branches, "generator": self.generators}
+        rows: dict[str, list[int]] = {kind: [] for kind in tables}
+        for element in elements if isinstance(elements, Iterable) else [elements]:
+            match element:
+                case ("branch" | "generator" as kind, row) if isinstance(
+                    row, Integral
+                ) and not is_boolean(row):
+                    if row not in tables[kind].index:
+                        raise InputError(f"{self.label} has no {kind} {row}")
+                    rows[kind].append(int(row))
+                case _:
+                    raise InputError(
+                        f'give a list of ("branch", row) and ("generator", row), not {element!r}'
+                    )
+        return rows
+
     def _bus_in_service(self, bus: int) -> int:
         """The case's number for a bus that the user names."""
         live = self.buses.index[self.buses.type != ISOLATED]
-        numbers = live.to_series() if self.own_buses is None else self.own_buses
+        numbers = Numbering(self).in_case
         if not isinstance(bus, Real) or numbers.get(bus) not in live:
             raise InputError(f"{self.label} has no bus {bus!r} in service")
         return int(numbers[bus])
@@ -317,35 +362,3 @@ def _is_reordering(old: object, new: object) -> bool:
     if old.ndim != 2 or new.ndim != 2:
         return False
     return sorted(old.tolist()) == sorted(new.tolist()) and not np.array_equal(old, new)
-
-
-def dispatchable_loads(generators: pd.DataFrame) -> np.ndarray:
-    """Controllable loads and, by MATPOWER's convention, generators that can only consume."""
-    consuming = (generators.pmin.to_numpy() < 0) & (generators.pmax.to_numpy() == 0)
-    return of_kind(generators, "load") | consuming
-
-
-def end_shunts(branches: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Each branch's gs + j bs at its from bus and at its to bus; zero where none is given."""
-
-    def column(name: str) -> np.ndarray:
-        if name not in branches:
-            return np.zeros(len(branches))
-        return branches[name].astype(float).fillna(0).to_numpy()
-
-    gs_from, bs_from, gs_to, bs_to = map(column, END_SHUNTS)
-    return gs_from + 1j * bs_from, gs_to + 1j * bs_to
-
-
-def has_fixed_q(generators: pd.DataFrame) -> np.ndarray:
-    """The units that give their `qg` and never regulate, whatever their bus's type."""
-    if "fixed_q" not in generators:
-        return np.zeros(len(generators), bool)
-    return generators.fixed_q.isin([True]).to_numpy()
-
-
-def of_kind(generators: pd.DataFrame, *elements: str) -> np.ndarray:
-    """The rows that stand for these elements of a pandapower net."""
-    if "element" not in generators:
-        return np.zeros(len(generators), bool)
-    return generators.element.isin(elements).to_numpy()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing
-from .case import Case
+from .numbering import Numbering
 from .topology import Topology
 
 MOST_LISTED = 20  # of the numbers that exist; more are given as a range
@@ -16,23 +16,15 @@ NEAREST = 3
 
 def bus_position(net: Topology, bus: int) -> int:
     """Where the bus that the user numbers so is in `net.buses`; -1 if it is not in service."""
-    own_buses = net.case.own_buses
-    number = bus if own_buses is None else own_buses.get(bus, bus)
+    number = Numbering(net.case).in_case.get(bus, bus)
     return int(net.position([number])[0])
-
-
-def users_buses(case: Case) -> pd.Index:
-    """The bus numbers that the user knows, whether in service or not."""
-    return case.buses.index if case.source_net is None else case.source_net.bus.index
 
 
 def check_buses(net: Topology, buses: Iterable[object], subject: str) -> None:
     """Refuse a bus that is not in service. The message begins "`subject` names bus 7"."""
-    live = net.members.index
-    own_buses = net.case.own_buses
-    if own_buses is not None:
-        live = own_buses.index[own_buses.isin(live)]
-    _check(buses, users_buses(net.case), live, opening=f"{subject} names bus", plural="buses")
+    numbering = Numbering(net.case)
+    live = numbering.of(net.members.index)
+    _check(buses, numbering.known, live, opening=f"{subject} names bus", plural="buses")
 
 
 def check_areas(net: Topology, areas: Iterable[object], subject: str) -> None:

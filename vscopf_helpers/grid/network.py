@@ -1,17 +1,22 @@
 """The part of a case that is in service, as per-unit arrays and the admittance matrix."""
 
+from __future__ import annotations
+
 from copy import copy
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
 from ..errors import InputError, listing
-from .case import EMBEDDED, PQ, PV, REFERENCE, Case, end_shunts, of_kind
+from .tables import EMBEDDED, PQ, PV, REFERENCE, end_shunts, of_kind
 from .topology import Topology, as_complex
 from .validation import validate
+
+if TYPE_CHECKING:
+    from .case import Case
 
 Quantity = Literal["p", "q"]  # real or reactive power
 FULL_TURN = 360  # degrees; as a limit on an angle difference, it means none
@@ -180,13 +185,13 @@ class Network(Topology):
         _, first_in_island = np.unique(self.island[candidates], return_index=True)
         return candidates[first_in_island]
 
-    def with_output(self, P: np.ndarray) -> "Network":
+    def with_output(self, P: np.ndarray) -> Network:
         """The same grid, with this per-unit P as the real part of `generation`."""
         other = copy(self)
         other.generation = P + 1j * self.generation.imag
         return other
 
-    def opened(self, branches: list[int]) -> "Network":
+    def opened(self, branches: list[int]) -> Network:
         """The same grid, in which the branches at these positions carry nothing.
 
         They keep their rows, and Y its pattern, which is far quicker than a new `Network`. So they

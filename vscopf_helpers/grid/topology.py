@@ -1,6 +1,9 @@
 """Which parts of a case are in service, and how they are connected."""
 
+from __future__ import annotations
+
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,7 +12,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError, listing
-from .case import ISOLATED, PQ, Case, dispatchable_loads, has_fixed_q, of_kind
+from .tables import ISOLATED, PQ, dispatchable_loads, has_fixed_q, of_kind
+
+if TYPE_CHECKING:
+    from .case import Case
 
 # An impedance is negligible if the largest power at any bus drops less voltage than this over it.
 NEGLIGIBLE_DROP = 1e-6

@@ -1,14 +1,20 @@
 """What a case's tables must satisfy before anything is computed from them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .case import END_SHUNTS, ISOLATED, PQ, PV, REFERENCE, Case
+from .tables import END_SHUNTS, ISOLATED, PQ, PV, REFERENCE
+
+if TYPE_CHECKING:
+    from .case import Case
 
 # The columns that are read. Limits on P are checked where they are used, by `Network.limits`.
 READ = {

@@ -1,7 +1,7 @@
-"""What the AC and convex models share: the problem they are given and the answer they return."""
+"""The problem that the AC and convex models are given, and what a model must be able to do."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -9,13 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InputError
-from ..grid.case import DC_LINE_COLUMNS, ISOLATED, Case, has_fixed_q, of_kind
-from ..grid.costs import Cost, read_costs
+from ..grid.costs import Cost
 from ..grid.network import Network
+from ..grid.tables import has_fixed_q, of_kind
 from ..stability.c_index import CIndex
-from ..statuses import SolveStatus
 from .guess import Guess, balanced_guess, stored_guess
+from .objective import Objective
 from .redispatch import Redispatch
+from .solution import Solution, Start
 
 LINE_LIMITS = ("apparent", "real", "current")
 MODELS = ("ac", "socp", "sdp")
@@ -41,7 +42,7 @@ class Problem:
         rows: "exact", "dense" or "sparse": how the model gets the stability constraint.
         gamma: the share of each row of A that sparse rows keep.
         redispatch: if given, its objective in MW stands in for the units' costs in $/h, in the
-            models and in `costs`, `cost`, `price` and a solution's prices.
+            models and in `costs`, `price` and a solution's prices.
     """
 
     net: Network
@@ -89,9 +90,14 @@ class Problem:
         return self if self.model == "ac" else replace(self, model="ac", solver=None, extend=None)
 
     @cached_property
+    def objective(self) -> Objective:
+        """What is minimised."""
+        return self.redispatch or Objective(self.net)
+
+    @property
     def costs(self) -> dict[str, Cost]:
-        """The units' costs of "p" and of "q"."""
-        return self.redispatch.costs if self.redispatch else read_costs(self.net)
+        """The units' terms of the objective, in "p" and in "q"."""
+        return self.objective.costs
 
     @cached_property
     def index(self) -> CIndex:
@@ -113,39 +119,10 @@ class Problem:
         """What a variable |I_j| counts as at least. At 0, it would have no direction."""
         return LEAST_CURRENT * self.power_scale
 
-    def index_at(self, solution: "Start") -> CIndex:
+    def index_at(self, solution: Start) -> CIndex:
         """The C-index at the loads that `solution` serves."""
         net = self.net
         return self.index.with_load(abs(net.scheduled(solution.generation)[net.load_buses]))
-
-    def cost(self, generation: np.ndarray) -> float:
-        """sum_i f_i(P_Gi) in $/h, the objective (8a), plus any cost of Q."""
-        p_cost = self.costs["p"](generation.real).sum()
-        q_cost = self.costs["q"](generation.imag).sum()
-        return float(p_cost + q_cost)
-
-    def objective(self, solution: "Solution") -> float:
-        """What is minimised: the `cost` and, in a redispatch, that of the set points."""
-        cost = self.cost(solution.generation)
-        if self.redispatch:
-            cost += self.redispatch.set_point_cost(solution.set_points(self.net))
-        return cost
-
-    def cost_in_words(self, solution: "Solution") -> str:
-        """What `solution` takes, with its unit."""
-        if self.redispatch:
-            change = self.redispatch.power_changes(solution.generation)
-            return f"{self.net.base * abs(change.real).sum():,.1f} MW moved"
-        return f"{self.cost(solution.generation):,.2f} $/h"
-
-    @property
-    def unmoved(self) -> "Solution":
-        """The state that a redispatch starts from. It is the optimum if it passes the check."""
-        if self.redispatch is None:
-            raise ValueError("only a redispatch starts from a state")
-        before = self.redispatch.before
-        vg = self.net.generators.vg.to_numpy(float)
-        return Solution("optimal", vm=before.vm, va=before.va, generation=before.generation, vg=vg)
 
     @cached_property
     def demand(self) -> float:
@@ -201,7 +178,7 @@ class Problem:
     @property
     def start(self) -> Guess:
         """A balanced guess or, for a redispatch, the solved state, which its optimum is near."""
-        return self.redispatch.before if self.redispatch else self._balanced
+        return self.objective.before or self._balanced
 
     @cached_property
     def _balanced(self) -> Guess:
@@ -218,75 +195,7 @@ class Problem:
         return sorted(guesses, key=lambda guess: guess.mismatch(self.net))
 
 
-@dataclass(frozen=True)
-class Solution:
-    """A solver's answer in per unit and radians; its numbers count only if it is "optimal".
-
-    Attributes:
-        vm, va, generation: the buses' voltages, and the units' P + jQ.
-        vg: a redispatch's voltage set points, by unit. At a reactive limit, they differ from `vm`.
-        surplus: what was added to every threshold or margin, when that was being maximised.
-        prices: the marginal cost of P + jQ at each bus.
-        row_prices: the marginal cost of the threshold, for each stability row in the model.
-        flows: a relaxation's power into each branch, at its from end and at its to end.
-        note: why the solve failed, or a reservation about its optimum.
-        bound: the SDP's bound on the cost or the surplus.
-        certified: whether `bound` is proven, which needs bounds on every variable.
-        rank_one: whether the SDP's answer is an AC solution too.
-    """
-
-    status: SolveStatus
-    vm: np.ndarray = field(default_factory=lambda: np.empty(0))
-    va: np.ndarray = field(default_factory=lambda: np.empty(0))
-    generation: np.ndarray = field(default_factory=lambda: np.empty(0))
-    vg: np.ndarray | None = None
-    surplus: float = 0.0
-    prices: np.ndarray | None = None
-    row_prices: dict[int, float] = field(default_factory=dict)
-    flows: tuple[np.ndarray, np.ndarray] | None = None
-    note: str = ""
-    bound: float | None = None
-    certified: bool = False
-    rank_one: bool = False
-
-    @property
-    def V(self) -> np.ndarray:
-        """The complex voltages."""
-        return self.vm * np.exp(1j * self.va)
-
-    def set_points(self, net: Network) -> np.ndarray:
-        """Each unit's voltage set point."""
-        return self.vm[net.generator_bus] if self.vg is None else self.vg
-
-    def as_case(self, net: Network) -> Case:
-        """The case of `net`, with this dispatch as its set points and voltages."""
-        case = net.case.copy()
-        live = net.members.index
-        voltages = np.c_[self.vm, np.degrees(self.va)]
-        case.buses.loc[live, ["vm", "va"]] = voltages[net.position(live)]
-        case.buses.loc[case.buses.index.difference(live), "type"] = ISOLATED
-        power = self.generation * net.base
-        set_points = np.c_[power.real, power.imag, self.set_points(net)]
-        case.generators.loc[net.generators.index, ["pg", "qg", "vg"]] = set_points
-        if len(case.dc_lines):
-            case.extras["dcline"] = self._dc_table(net)
-        return case
-
-    def _dc_table(self, net: Network) -> np.ndarray:
-        """The case's `dcline` with these voltages, which MATPOWER takes as set points."""
-        table = np.array(net.case.extras["dcline"], float, ndmin=2)
-        column = DC_LINE_COLUMNS.index
-        for end, voltage in (("from_bus", "vf"), ("to_bus", "vt")):
-            at = net.position(table[:, column(end)])
-            table[at >= 0, column(voltage)] = self.vm[at[at >= 0]]
-        table[:, len(DC_LINE_COLUMNS) :] = 0  # an earlier solver's multipliers
-        return table
-
-
-Start = Guess | Solution  # what a solver can start from
-
-
-class Model(Protocol):
+class TakesRows(Protocol):
     """An OPF that takes stability rows. `rows` are those it has, numbered like the load buses."""
 
     problem: Problem
@@ -295,5 +204,27 @@ class Model(Protocol):
     def add_stability_rows(self, rows: np.ndarray, A: sp.csr_array, threshold: np.ndarray) -> None:
         """|V_i| - sum_j A_ij / |V_j| >= threshold_i + surplus, for i in `rows`.  (11b)"""
 
+
+class Model(TakesRows, Protocol):
+    """Such an OPF with an objective of its own."""
+
     def solve(self) -> Solution:
         """The optimum with the rows so far."""
+
+
+class JointModel(Protocol):
+    """Several such OPFs under one objective."""
+
+    @property
+    def parts(self) -> Sequence[TakesRows]:
+        """The OPFs."""
+
+    @property
+    def objective(self) -> float:
+        """Its value at the last solve."""
+
+    def solve(self) -> list[Solution]:
+        """Each part's share of the optimum with the rows so far."""
+
+    def forget(self) -> None:
+        """Take back the values that solves have given the variables."""

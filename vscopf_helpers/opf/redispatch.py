@@ -6,7 +6,6 @@
 Absolute values, unlike squares, move the few units that help most and leave the others alone.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,9 +13,12 @@ import pandas as pd
 
 from ..grid.costs import QUADRATIC_TERMS, Cost
 from ..grid.network import Network
+from ..grid.tables import ORIGIN
 from ..stability.power_flow import PowerFlow, power_flow
 from ..stability.scenarios import as_solved
 from .guess import Guess
+from .objective import Objective
+from .solution import Solution
 
 # Across a typical step-up transformer, of 0.1 p.u., a change of 0.01 p.u. drives 10 MVAr. With a
 # MVAr counted like a MW, it weighs as much as 10 MW. That is far more than it can save in losses.
@@ -27,39 +29,31 @@ TIE_BREAK = 1e-3
 # Smaller differences are a solver's noise.
 POWER_NOISE = 1e-5  # as a share of the problem's power scale: 1 kW on all but small grids
 VOLTAGE_NOISE = 1e-6  # p.u.
+ANGLE_NOISE = 1e-6  # radians
 
 
-@dataclass(frozen=True)
-class Redispatch:
-    """The state that a redispatch starts from, and how far a dispatch is from it.
+class Redispatch(Objective):
+    """The change from the power flow at the case's set points. Raises `NotSolvedError` without one.
 
     Attributes:
-        net: the grid at the case's set points.
-        before: its power flow, with each unit at the P and Q that it gives there.
-        q_limits: whether that flow lets a PV bus at a reactive limit leave its set point.
-        unstable: whether that flow lies beyond a fold.
+        before: that flow, with each unit at the P and Q that it gives there.
+        unstable: whether it lies beyond a fold.
         power_scale: the problem's, so that a small grid has small weights.
     """
 
-    net: Network
+    is_money = False
+    verb = "moves"
+    better = "a smaller change"
     before: Guess
-    q_limits: bool
-    unstable: bool
-    power_scale: float
 
-    @classmethod
-    def of(cls, net: Network, q_limits: bool, power_scale: float) -> "Redispatch":
-        """From the power flow at the case's set points. Raises `NotSolvedError` without one."""
+    def __init__(self, net: Network, q_limits: bool, power_scale: float) -> None:
+        super().__init__(net)
+        self.q_limits = q_limits
+        self.power_scale = power_scale
         flow = power_flow(net, q_limits)
         generation = as_solved(flow).generation.real + 1j * _reactive_outputs(flow)
-        before = Guess(abs(flow.V), _unwrapped_angles(flow), generation)
-        return cls(
-            net=net,
-            before=before,
-            q_limits=q_limits,
-            unstable=flow.unstable,
-            power_scale=power_scale,
-        )
+        self.before = Guess(abs(flow.V), _unwrapped_angles(flow), generation)
+        self.unstable = flow.unstable
 
     @property
     def voltage_weight(self) -> float:
@@ -110,14 +104,47 @@ class Redispatch:
         has_moved = net.regulating & (abs(by_bus - own) > VOLTAGE_NOISE)[net.generator_bus]
         return np.where(has_moved, by_bus[net.generator_bus], net.generators.vg)
 
-    def set_point_cost(self, set_points: np.ndarray) -> float:
-        """The objective's term for these `vg` of the units, in MW. A bus counts once."""
+    def set_point_cost(self, solution: Solution) -> float:
+        """The objective's term for the voltage set points, in MW. A bus counts once."""
         net = self.net
+        change = abs(solution.set_points(net) - net.generators.vg.to_numpy())
         by_bus = np.zeros(net.size)
-        np.maximum.at(by_bus, net.generator_bus, abs(set_points - net.generators.vg.to_numpy()))
+        np.maximum.at(by_bus, net.generator_bus, change)
         return float(net.base * self.voltage_weight * by_bus.sum())
 
-    def power_changes(self, generation: np.ndarray) -> np.ndarray:
+    def in_words(self, solution: Solution) -> str:
+        """The sum of the absolute changes of P."""
+        return f"{self.moves(solution).change_mw.abs().sum():,.1f} MW moved"
+
+    def moves(self, solution: Solution) -> pd.DataFrame:
+        """The units with a new P or set point, by the size of that change in the objective.
+
+        A unit's set point is its voltage or, if it regulates none, its Q. The other is NaN.
+        If the angle of a second external grid moves, two more columns give that.
+        """
+        net = self.net
+        units = net.generators
+        before = net.base * self.before.generation
+        change = net.base * self._power_changes(solution.generation)
+        vg_before = units.vg.to_numpy(float)
+        vg_after = solution.set_points(net)
+        table = units.filter(["bus", *ORIGIN]).assign(
+            p_before_mw=before.real,
+            p_mw=(before + change).real,
+            change_mw=change.real,
+            vg_before_pu=np.where(net.regulating, vg_before, np.nan),
+            vg_pu=np.where(net.regulating, vg_after, np.nan),
+            q_before_mvar=np.where(net.regulating, np.nan, before.imag),
+            q_mvar=np.where(net.regulating, np.nan, (before + change).imag),
+        )
+        voltage_mw = net.base * self.voltage_weight * abs(vg_after - vg_before)
+        size = abs(change.real) + abs(change.imag) + voltage_mw
+        angles = turned_angles(net, solution)
+        has_moved = (size > 0) | units.index.isin(angles.index)
+        largest_first = np.argsort(-size[has_moved], kind="stable")
+        return table.join(angles)[has_moved].iloc[largest_first]
+
+    def _power_changes(self, generation: np.ndarray) -> np.ndarray:
         """Each unit's change of P + jQ, without noise. Q counts only where it is a set point."""
         change = generation - self.before.generation
         p = change.real
@@ -129,6 +156,20 @@ class Redispatch:
     @property
     def _power_noise(self) -> float:
         return POWER_NOISE * self.power_scale
+
+
+def turned_angles(net: Network, solution: Solution) -> pd.DataFrame:
+    """The angles of the reference units that a dispatch turns; without any, not even columns.
+
+    In a power flow, the P of an island's second external grid follows from its angle.
+    """
+    bus = net.generator_bus
+    before = net.buses.va.to_numpy(float)[bus]
+    after = np.degrees(solution.va[bus])
+    is_turned = abs(after - before) > np.degrees(ANGLE_NOISE)
+    is_turned &= net.regulating & np.isin(bus, net.reference)
+    angles = pd.DataFrame({"va_before_degree": before, "va_degree": after}, net.generators.index)
+    return angles[is_turned].dropna(axis="columns", how="all")
 
 
 def _distance_from(origin: np.ndarray, slope: np.ndarray) -> Cost:

@@ -5,10 +5,13 @@
 A bus whose threshold t_i is -inf has no row.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse as sp
 
-from .problem import Model, Problem, Solution
+from .problem import JointModel, Model, Problem, TakesRows
+from .solution import Solution
 
 GAMMA = 0.98  # the paper's
 FIRST_ROWS = 8  # few rows bind, so these often suffice
@@ -29,18 +32,54 @@ def solve_exact(
     dense model's optimum. The first rows are those that are weakest `near` it. In the AC
     model, their negligible entries count at the highest voltage, which cuts off no dispatch.
     """
-    gamma = 1 - NEGLIGIBLE * tolerance if model.problem.model == "ac" else 1
-    if not model.rows:
-        _add_sparse(model, _first_rows(model.problem, threshold, near), threshold, gamma)
+    _add_first_rows(model, threshold, near, tolerance)
     while (solution := model.solve()).status == "optimal":
-        required = threshold + solution.surplus
-        required[model.rows] = -np.inf  # the model has seen to these
-        count = max(FIRST_ROWS, len(model.rows))  # so that a round can double the rows
-        rows, slack = model.problem.index_at(solution).weakest(solution.vm, count, required)
-        if slack.min(initial=0) >= -tolerance:
+        if not _add_violated_rows(model, threshold, solution, tolerance):
             break
-        _add_sparse(model, rows[slack < NEARLY_BINDING], threshold, gamma)
     return solution
+
+
+def solve_together(model: JointModel, thresholds: Sequence[np.ndarray]) -> list[Solution]:
+    """The same for several OPFs in one model, each with its own threshold."""
+    parts = list(zip(model.parts, thresholds, strict=True))
+    for part, threshold in parts:
+        _add_first_rows(part, threshold, near=None, tolerance=TOLERANCE)
+    while (solutions := model.solve())[0].status == "optimal":
+        added = [
+            _add_violated_rows(part, threshold, solution, TOLERANCE)
+            for (part, threshold), solution in zip(parts, solutions, strict=True)
+        ]
+        if not any(added):
+            break
+    return solutions
+
+
+def _add_first_rows(
+    model: TakesRows, threshold: np.ndarray, near: Solution | None, tolerance: float
+) -> None:
+    if not model.rows and np.isfinite(threshold).any():
+        _add_exact(model, _first_rows(model.problem, threshold, near), threshold, tolerance)
+
+
+def _add_violated_rows(
+    model: TakesRows, threshold: np.ndarray, solution: Solution, tolerance: float
+) -> bool:
+    """Add the worst of the rows that the model lacks. False if `solution` violates none."""
+    required = threshold + solution.surplus
+    required[model.rows] = -np.inf  # the model has seen to these
+    if not np.isfinite(required).any():
+        return False
+    count = max(FIRST_ROWS, len(model.rows))  # so that a round can double the rows
+    rows, slack = model.problem.index_at(solution).weakest(solution.vm, count, required)
+    if slack.min(initial=0) >= -tolerance:
+        return False
+    _add_exact(model, rows[slack < NEARLY_BINDING], threshold, tolerance)
+    return True
+
+
+def _add_exact(model: TakesRows, rows: np.ndarray, threshold: np.ndarray, tolerance: float) -> None:
+    gamma = 1 - NEGLIGIBLE * tolerance if model.problem.model == "ac" else 1
+    _add_sparse(model, rows, threshold, gamma)
 
 
 def _first_rows(problem: Problem, threshold: np.ndarray, near: Solution | None) -> np.ndarray:
@@ -73,7 +112,7 @@ def solve_sparse(model: Model, threshold: np.ndarray) -> Solution:
     return model.solve()
 
 
-def _add_sparse(model: Model, rows: np.ndarray, threshold: np.ndarray, gamma: float) -> None:
+def _add_sparse(model: TakesRows, rows: np.ndarray, threshold: np.ndarray, gamma: float) -> None:
     """Keep `gamma` of each row. The entries left out count at the highest allowed voltage.
 
     |V_i| - sum_j kept_ij / |V_j| >= t_i + sum_j (A_ij - kept_ij) / Vmax           (27)

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 from .. import progress
 from ..errors import InputError, listing
 from ..grid.network import Network
+from ..grid.numbering import Numbering
 from .ac import ac_model
 from .ac.model import AcModel
 from .convex import convex_model
-from .problem import Problem, Solution, Start
+from .problem import Problem
 from .rows import solve_exact
+from .solution import Solution, Start
 from .verification import checked
 
 # Maximising t alone is flat in most variables, and solvers stall on it. Cost, at this weight,
@@ -53,7 +55,7 @@ def per_load_bus(
         raise InputError(
             f"threshold must be 'auto', None, a number or per-bus numbers, not {threshold!r:.40}"
         ) from None
-    if values.shape == (len(net.case.buses),) and net.case.own_buses is None:
+    if values.shape == (len(net.case.buses),) and Numbering(net.case).is_same:
         values = _from_all_buses(net, values)
 
     count = len(net.load_buses)
@@ -68,8 +70,9 @@ def per_load_bus(
 
 def _from_bus_numbers(net: Network, given: pd.Series) -> np.ndarray:
     """The load buses' thresholds, from those `given` under the user's bus numbers."""
-    if net.case.own_buses is not None:  # a pandapower net, which numbers its buses in its own way
-        given = given.dropna().rename(net.case.own_buses).groupby(level=0).max()
+    numbering = Numbering(net.case)
+    if not numbering.is_same:  # a pandapower net's tables have NaN at buses that are not supplied
+        given = numbering.for_case(given.dropna())
     joined_to = net.spread(net.buses.index.to_frame()).iloc[:, 0]
     given = given.rename(joined_to).groupby(level=0).max()
 

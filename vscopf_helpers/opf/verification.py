@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import listing
 from ..grid.ratings import Ratings
-from .problem import USUAL_BASE_MVA, Problem, Solution
+from .problem import USUAL_BASE_MVA, Problem
+from .solution import Solution
 
 TOLERANCE = 1e-6  # as a share of a quantity's scale, or of its value if that is more
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import NotSolvedError
-from ..grid.case import ISOLATED, REFERENCE, of_kind
+from ..grid.cut_off import cut_off, tripped
 from ..grid.network import Network
 from ..grid.outage import Outage
-from ..grid.topology import islands
+from ..grid.tables import ISOLATED, REFERENCE
 from .growth import IDLE, next_shares, share_out
 from .power_flow import PowerFlow
 from .study import Study
@@ -49,34 +49,6 @@ def as_solved(flow: PowerFlow) -> Network:
     return net.with_output(P)
 
 
-def cut_off(net: Network, outage: Outage) -> np.ndarray:
-    """Which of `net.members` are lost: by name, or as they are not in the part that is studied."""
-    members = net.members
-    is_one_branch = outage.has_only_branches and len(outage.branches) == 1
-    if is_one_branch and outage.branches[0] not in net.bridges:  # most of a long list
-        return np.zeros(len(members), bool)
-    named = members.index.isin(outage.buses)
-    from_end, to_end = net.member_ends
-    closed = ~(net.branches.index.isin(outage.branches) | named[from_end] | named[to_end])
-    part = islands(len(members), from_end[closed], to_end[closed])
-    if part.max() == net.island.max() and not outage.generators:
-        return named
-
-    supplying = net.supplying & ~net.generators.index.isin(outage.generators)
-    has_supply = members.index.isin(net.generators.bus[supplying])
-    is_supplied = np.bincount(part, has_supply) > 0
-    gross_load = np.bincount(part, _gross_load(net))
-    size = np.bincount(part)
-    island = net.island[net.position(members.index)]
-    lost = np.ones(len(members), bool)
-    can_be_studied = is_supplied[part] & ~named
-    for own in np.unique(island[can_be_studied]):
-        parts = np.unique(part[(island == own) & can_be_studied])
-        studied = max(parts[::-1], key=lambda k: (gross_load[k], size[k]))
-        lost[part == studied] = False
-    return lost
-
-
 def is_skipped(net: Network, outage: Outage) -> bool:
     """Whether it splits the grid, and is only to be studied if it does not."""
     return outage.whole_only and bool(cut_off(net, outage).any())
@@ -87,10 +59,10 @@ def loss(net: Network, outage: Outage) -> Loss:
     lost = cut_off(net, outage)
     if outage.has_only_branches and not lost.any():
         return Loss(load_mw=0.0, generation_mw=0.0)
-    tripped = _tripped(net, outage, lost)
+    is_tripped = tripped(net, outage, lost)
     P = net.generation.real
     factor, offset = output_changes(net, outage)
-    P_after = np.where(tripped, 0.0, factor * P + offset)
+    P_after = np.where(is_tripped, 0.0, factor * P + offset)
     lost_output = net.base * (P - P_after)
     lost_consumption = -lost_output[net.is_load].sum()  # a dispatchable load's output is negative
 
@@ -183,24 +155,7 @@ def _remains(net: Network, outage: Outage) -> Network:
     # Only what is in service is carried over: `net` has left the rest out anyway.
     factor, offset = output_changes(net, outage)
     units = net.generators.assign(pg=net.base * (factor * net.generation.real + offset))
-    units = units[~_tripped(net, outage, lost)]
+    units = units[~tripped(net, outage, lost)]
     branches = net.branches[~net.branches.index.isin(outage.branches)]
     case = replace(net.case, buses=buses, generators=units, branches=branches)
     return Network(case, valid=True)
-
-
-def _tripped(net: Network, outage: Outage, lost: np.ndarray) -> np.ndarray:
-    units = net.generators
-    cut = units.bus.isin(net.members.index[lost]).to_numpy()
-    tripped = units.index.isin(outage.generators) | cut
-    # A pandapower DC line is two units, and neither works without the other.
-    is_terminal = of_kind(units, "dcline")
-    if is_terminal.any():
-        broken = units.element_index[tripped & is_terminal]
-        tripped |= is_terminal & units.element_index.isin(broken).to_numpy()
-    return tripped
-
-
-def _gross_load(net: Network) -> np.ndarray:
-    """Each member's load in MW, whatever it generates."""
-    return np.maximum(net.consumption(net.generation).to_numpy().real, 0)

@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import InputError
 from ..grid.lookup import check_areas, check_buses
 from ..grid.network import Network
+from ..grid.numbering import Numbering
 
 # Bus or area numbers, alone or with relative rates. None stands for all.
 Weights = Iterable[int] | Mapping[int, float] | int | None
@@ -80,10 +81,7 @@ def _labels_and_weights(
     """Each member's bus or area number, and the weights by that number."""
     if buses is None:
         return net.members.area, _as_series(areas)
-    weights = _as_series(buses)
-    if net.case.own_buses is not None:
-        weights = weights.rename(net.case.own_buses).groupby(level=0).max()
-    return net.members.index.to_series(), weights
+    return net.members.index.to_series(), Numbering(net.case).for_case(_as_series(buses))
 
 
 def _as_series(chosen: Weights) -> pd.Series:

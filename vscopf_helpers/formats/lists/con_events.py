@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...grid.case import dispatchable_loads
 from ...grid.outage import OutputChange
+from ...grid.tables import dispatchable_loads
 from .drafts import Draft
 from .elements import Device, Elements
 from .statements import Statement

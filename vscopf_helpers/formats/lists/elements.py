@@ -10,8 +10,9 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from ...errors import InputError, listing
-from ...grid.lookup import users_buses, which_exist
+from ...grid.lookup import which_exist
 from ...grid.network import Network
+from ...grid.numbering import Numbering
 
 Kind = Literal["branch", "generator"]
 # Three decimals are left out: 7,000 and 7.000 may mean seven thousand.
@@ -68,8 +69,7 @@ class Elements:
         self.branches = self._add_branches(stars)
 
         # From a list's numbers to the case's. They differ where pandapower's switches join buses.
-        own = self.case.own_buses
-        numbers = {bus: bus for bus in buses.index} if own is None else own.to_dict()
+        numbers = Numbering(self.case).in_case.to_dict()
         self.bus_numbers: dict[int, int] = {
             listed: bus for listed, bus in numbers.items() if inner_buses or bus not in self._inner
         }
@@ -109,7 +109,7 @@ class Elements:
             return self._named_bus(word)
         if number in self.bus_numbers:
             return self.bus_numbers[number]
-        if number not in self._inner and number in users_buses(self.case):
+        if number not in self._inner and number in Numbering(self.case).known:
             raise InputError(f"bus {word} is out of service or has no supply")
         existing = which_exist("buses", self._listed_buses, near=number)
         raise InputError(f"there is no bus {word} in the case: {existing}")
@@ -117,7 +117,7 @@ class Elements:
     @cached_property
     def _listed_buses(self) -> pd.Index:
         """The bus numbers of the user's own file or net."""
-        return users_buses(self.case).difference(self._inner)
+        return Numbering(self.case).known.difference(self._inner)
 
     def _named_bus(self, word: str) -> int:
         """The one bus that a word such as `NORTH` or `NORTH 230.00` names."""

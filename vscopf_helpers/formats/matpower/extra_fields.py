@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import listing
-from ...grid.case import Case, has_fixed_q
+from ...grid.case import Case
+from ...grid.tables import has_fixed_q
 from .unknown_fields import SOLVER_OUTPUTS
 
 # Fields with a row for each row of a table. These can follow their table.

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, listing
-from ...grid.case import PQ, PV, Case
+from ...grid.case import Case
+from ...grid.tables import PQ, PV
 from ...grid.validation import validate
 from .. import end_shunts
 from ..text import decode

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, listing
-from ...grid.case import PQ, Case, dispatchable_loads, has_fixed_q, of_kind
+from ...grid.case import Case
 from ...grid.network import Network
+from ...grid.tables import PQ, dispatchable_loads, has_fixed_q, of_kind
 from .. import end_shunts
 from . import own_columns
 from .extra_fields import aligned_extras

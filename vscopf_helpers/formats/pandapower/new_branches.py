@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...grid.case import END_SHUNTS
 from ...grid.network import Network
 from ...grid.ratings import Ratings
+from ...grid.tables import END_SHUNTS
 from . import own_columns
 from .elements import JUMPER, OF_BRANCH
 from .rated_currents import STAND_IN_RATING

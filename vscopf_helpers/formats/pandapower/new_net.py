@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...grid.case import EMBEDDED, REFERENCE, of_kind
 from ...grid.network import Network
+from ...grid.tables import EMBEDDED, REFERENCE, of_kind
 from . import own_columns
 from .cost_tables import add_costs
 from .elements import CONSUMERS, POWER_FACTOR, STAND_IN, column, power_sign

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import pandas as pd
 
 from ...errors import listing
-from ...grid.case import END_SHUNTS
+from ...grid.tables import END_SHUNTS
 from .elements import (
     CONSTANT_COST,
     CONSUMERS,

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...grid.case import END_SHUNTS, PV, REFERENCE, Case
+from ...grid.case import Case
 from ...grid.ratings import RATING_COLUMNS
+from ...grid.tables import END_SHUNTS, PV, REFERENCE
 from ...grid.topology import islands
 from ..end_shunts import add_end_shunts
 from .elements import FORMAT_MARK, STAND_IN

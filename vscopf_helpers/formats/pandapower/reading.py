@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, listing
-from ...grid.case import EMBEDDED, END_SHUNTS, PV, REFERENCE, Case, end_shunts
+from ...grid.case import Case
 from ...grid.gencost import HEADER
 from ...grid.ratings import RATING_COLUMNS
+from ...grid.tables import EMBEDDED, END_SHUNTS, PV, REFERENCE, end_shunts
 from ..end_shunts import add_end_shunts, set_terminal_admittances
 from ..matpower.reading import COLUMNS, from_fields
 from .converter import ConvertedNet, convert

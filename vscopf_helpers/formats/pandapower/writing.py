@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, listing
-from ...grid.case import EMBEDDED, REFERENCE, Case, end_shunts, has_fixed_q, of_kind
+from ...grid.case import Case
 from ...grid.network import Network
 from ...grid.ratings import FULL_LOADING, rating_columns
+from ...grid.tables import EMBEDDED, REFERENCE, end_shunts, has_fixed_q, of_kind
 from ..matpower.writing import FORMAT_VERSION
 from .cost_tables import add_costs
 from .elements import FLEXIBLE, FORMAT_MARK, column, power_sign

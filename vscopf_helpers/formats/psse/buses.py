@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...errors import InputError
-from ...grid.case import PQ
+from ...grid.tables import PQ
 from .records import Record, Sections
 
 LEAST_STORED_VOLTAGE = 1e-3  # p.u.; anything less stands for an unknown voltage

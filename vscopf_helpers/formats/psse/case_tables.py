@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...grid.case import PV, Case
+from ...grid.case import Case
+from ...grid.tables import PV
 from ..end_shunts import set_terminal_admittances
 from ..matpower.reading import COLUMNS, from_fields
 from .branches import Branch

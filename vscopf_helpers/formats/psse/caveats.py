@@ -3,7 +3,7 @@
 from collections import Counter
 
 from ...errors import counted, listing
-from ...grid.case import ISOLATED
+from ...grid.tables import ISOLATED
 from .layouts import IRRELEVANT, LINES, UNMODELLED, known_fields
 from .records import Record, Sections
 from .transformers import OPEN_WINDING

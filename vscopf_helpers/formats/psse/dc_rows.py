@@ -1,6 +1,6 @@
 """A DC line with fixed powers as a row of MATPOWER's `dcline` table."""
 
-from ...grid.case import ISOLATED
+from ...grid.tables import ISOLATED
 from .buses import Buses
 
 # `f` and `t` are the from and the to end. The line takes `pf` and gives `pt`, `qf` and `qt`.

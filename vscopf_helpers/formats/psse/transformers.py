@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grid.case import ISOLATED, PQ
+from ...grid.tables import ISOLATED, PQ
 from .branches import Branch, Ratings, read_ratings
 from .buses import Bus, Buses
 from .records import Record

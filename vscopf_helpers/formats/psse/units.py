@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from math import degrees
 
-from ...grid.case import PQ, PV
+from ...grid.tables import PQ, PV
 from .branches import Branch
 from .buses import Bus, Buses
 from .records import LARGEST, NO_LIMIT, Record

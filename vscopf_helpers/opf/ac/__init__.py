@@ -1,6 +1,7 @@
 """The AC models, their solvers, and the stressed points that give a dispatch its margin."""
 
-from ..problem import Problem, Start
+from ..problem import Problem
+from ..solution import Start
 from .array_model import ArrayModel
 from .model import AcModel
 

@@ -3,7 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ..problem import Problem, Solution, Start
+from ..guess import Guess
+from ..problem import Problem
+from ..solution import Solution, Start
 from .array_formulation import (
     add_cost,
     add_currents,
@@ -81,5 +83,19 @@ class ArrayModel(AcModel):
         attempt = self._solver.run(objective, self.rough)
         if attempt.status != "optimal":
             return Solution(attempt.status)
-        bus_duals = self.program.power_duals(self._balance)
-        return self.solution(bus_duals, self.program.duals[self._stability], attempt.note)
+        program = self.program
+        x = program.x
+        state = Guess(x[self.vm], x[self.va], x[self.pg] + 1j * x[self.qg])
+        price = self.problem.price  # the objective was divided by it
+        row_prices = price * program.duals[self._stability]
+        return Solution(
+            "optimal",
+            vm=state.vm,
+            va=state.va,
+            generation=state.generation,
+            vg=self.set_points(state),
+            surplus=float(x[self.surplus]),
+            prices=price * program.power_duals(self._balance),
+            row_prices=dict(zip(self.rows, row_prices.tolist(), strict=True)),
+            note=attempt.note,
+        )

@@ -7,7 +7,8 @@ import scipy.sparse as sp
 
 from ...grid.network import Network
 from ..guess import Guess
-from ..problem import Problem, Solution, Start
+from ..problem import Problem
+from ..solution import Solution, Start
 from .program import Program
 from .set_points import add_set_points
 
@@ -79,23 +80,9 @@ class AcModel(ABC):
         program.high[self.surplus] = most_surplus
         program.x[self.surplus] = np.clip(program.x[self.surplus], least_surplus, most_surplus)
 
-    def solution(self, bus_duals: np.ndarray, row_duals: np.ndarray, note: str) -> Solution:
-        """The program's present point, with the duals of the balance and of `rows` as prices."""
-        x = self.program.x
-        price = self.problem.price  # the objective was divided by it
-        state = Guess(x[self.vm], x[self.va], x[self.pg] + 1j * x[self.qg])
-        redispatch = self.problem.redispatch
-        return Solution(
-            "optimal",
-            vm=state.vm,
-            va=state.va,
-            generation=state.generation,
-            vg=redispatch.set_points(x[self.set_point], state) if redispatch else None,
-            surplus=float(x[self.surplus]),
-            prices=price * bus_duals,
-            row_prices=dict(zip(self.rows, (price * row_duals).tolist(), strict=True)),
-            note=note,
-        )
+    def set_points(self, state: Guess) -> np.ndarray | None:
+        """The units' voltage set points at the program's optimum, if this is a redispatch."""
+        return self.problem.objective.set_points(self.program.x[self.set_point], state)
 
     @abstractmethod
     def add_stability_rows(self, rows: np.ndarray, A: sp.csr_array, threshold: np.ndarray) -> None:

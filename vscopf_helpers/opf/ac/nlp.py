@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from tempfile import TemporaryDirectory
 from threading import Lock
 
+import numpy as np
 import pyomo.environ as pyo
 import pyomo_pounce  # noqa: F401  (registers the default solver)
 from pyomo.common.errors import ApplicationError
@@ -16,7 +17,8 @@ from pyomo.opt import SolverResults
 from ... import progress
 from ...errors import InputError, listing
 from ...statuses import SolveStatus
-from .solver_options import ALWAYS, Options
+from .model import STATIONARY
+from .solver_options import ALWAYS, CONCLUSIVE, WARM, Options
 
 KNOWN_SOLVERS = ("pounce", "ipopt")  # any other gets none of our options
 # How the names of those begin that keep a variable whole. Any other would relax it, unsaid.
@@ -43,13 +45,41 @@ STATUS: dict[str, SolveStatus] = {
 ONE_AT_A_TIME = Lock()
 
 
-def add_multipliers(m: pyo.ConcreteModel) -> None:
+def add_multipliers(m: pyo.Block) -> None:
     """Let the multipliers come back from the solver, and go out again for a warm start."""
-    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)
-    m.ipopt_zL_out = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    m.ipopt_zL_in = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    m.ipopt_zU_out = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    m.ipopt_zU_in = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    directions = {
+        "dual": pyo.Suffix.IMPORT_EXPORT,
+        "ipopt_zL_out": pyo.Suffix.IMPORT,
+        "ipopt_zL_in": pyo.Suffix.EXPORT,
+        "ipopt_zU_out": pyo.Suffix.IMPORT,
+        "ipopt_zU_in": pyo.Suffix.EXPORT,
+    }
+    for name, direction in directions.items():
+        if m.component(name) is None:
+            m.add_component(name, pyo.Suffix())
+        suffix = m.component(name)
+        if not isinstance(suffix, pyo.Suffix):
+            raise InputError(f"the model's `{name}` is needed for the solver's multipliers")
+        suffix.direction = direction
+        suffix.clear()  # those of an earlier solve may belong to constraints that are gone
+
+
+def duals_of(constraints: pyo.Constraint, duals: pyo.Suffix) -> np.ndarray:
+    """NaN where the solver gave none."""
+    return np.array([duals.get(each, np.nan) for each in constraints.values()])
+
+
+def only_objective(m: pyo.Block) -> pyo.Objective:
+    """The model's one active objective."""
+    objectives = list(m.component_data_objects(pyo.Objective, active=True))
+    if not objectives:
+        raise InputError("the model has no active objective: give it a `pyo.Objective`")
+    if len(objectives) > 1:
+        names = listing(each.name for each in objectives)
+        raise InputError(
+            f"the model has several active objectives ({names}): deactivate all but one"
+        )
+    return objectives[0]
 
 
 def check_integers(m: pyo.ConcreteModel, name: str | None) -> None:
@@ -58,10 +88,19 @@ def check_integers(m: pyo.ConcreteModel, name: str | None) -> None:
     discrete = [each.name for each in variables if not (each.fixed or each.is_continuous())]
     if discrete and not (name or "").lower().startswith(INTEGER_SOLVERS):
         raise InputError(
-            f"`extend` adds the binary or integer variable {listing(discrete)}, which "
+            f"the model has the binary or integer variable {listing(discrete)}, which "
             f"{name or 'the default solver'} would treat as continuous: fix it, or name a solver "
             "such as bonmin or scip"
         )
+
+
+def solve(m: pyo.Block, name: str | None, options: Options, warm: bool) -> tuple[SolveStatus, str]:
+    """Try each set of options until one is conclusive. Returns a note on an optimum too."""
+    for attempt in [WARM, *COLD] if warm else COLD:
+        status = run(m, name, options | attempt)
+        if status in CONCLUSIVE:
+            break
+    return status, STATIONARY if attempt is LAST_RESORT else ""
 
 
 def run(m: pyo.ConcreteModel, name: str | None, options: Options) -> SolveStatus:

@@ -53,6 +53,9 @@ def add_cost(m: pyo.Block, problem: Problem) -> None:
             terms += [c * output**power for power, c in enumerate(coefficients) if c]
         for g, (slopes, intercepts) in cost.lines.items():
             level = m.piecewise.add()  # the cost over the price, which is well scaled
+            if None not in outputs[g].bounds:  # or it drifts off, in a block whose cost is not used
+                dearest = (np.outer(slopes, outputs[g].bounds) + intercepts[:, None]).max()
+                level.setub(float(dearest / price) + 1)
             for slope, intercept in zip(slopes / price, intercepts / price, strict=True):
                 m.above_lines.add(level >= float(slope) * outputs[g] + float(intercept))
             terms.append(price * level)
@@ -159,7 +162,7 @@ def _add_angle_limits(m: pyo.Block, net: Network) -> None:
 
 
 def add_current(m: pyo.Block, problem: Problem, j: int, start: complex) -> None:
-    """m.current[bus].u >= |S_j| / |V_j|,  for the bus in position j, whose S_j is a variable:
+    """m.bus_current[bus].u >= |S_j| / |V_j|,  for the bus in position j, whose S_j is a variable:
 
         u (a + jb) = S_j(V) / |V_j|,      a^2 + b^2 <= 1
 
@@ -172,7 +175,7 @@ def add_current(m: pyo.Block, problem: Problem, j: int, start: complex) -> None:
     parts = [_flow(y, 1, m.vm[k], angle=m.va[bus] - m.va[k]) for k, y in neighbours]
 
     size = abs(start) + problem.least_current
-    current = m.current[bus]
+    current = m.bus_current[bus]
     current.u = pyo.Var(initialize=size, bounds=(problem.least_current, None))
     current.a = pyo.Var(initialize=start.real / size)
     current.b = pyo.Var(initialize=start.imag / size)

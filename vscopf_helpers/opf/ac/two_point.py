@@ -103,7 +103,7 @@ class StressedPoint:
         the start, the set point has no effect here, and the voltage at the start is the bound.
         """
         held = np.r_[self.net.reference, self.net.pv]
-        if self.model.problem.redispatch:
+        if self.model.problem.objective.q_limits:
             start = self.program.x[self.V.vm]
             floats = limited & (start > abs(self.net.voltage) + OFF_SET_POINT)
             self.program.high[self.V.vm[floats]] = start[floats]

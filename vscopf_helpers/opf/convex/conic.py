@@ -5,9 +5,10 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.defines import MI_SOCP_SOLVERS
 
 from ... import progress
-from ...errors import InputError
+from ...errors import InputError, listing
 from ...statuses import SolveStatus
 from .boxes import Boxes
 from .certificate import Gap, gap_to_bound
@@ -53,7 +54,23 @@ STATUS: dict[str, SolveStatus] = {
     cp.UNBOUNDED: "unbounded",
     cp.USER_LIMIT: "iteration_limit",
 }
+FINAL: tuple[SolveStatus, ...] = ("optimal", "infeasible", "unbounded", "time_limit")
 WITH_A_POINT: tuple[SolveStatus, ...] = ("optimal", "inaccurate", "iteration_limit")
+
+
+def check_integers(program: cp.Problem, solver: str | None) -> None:
+    """Refuse a binary or integer variable, unless the solver handles it."""
+    if not program.is_mixed_integer() or (solver or "").upper() in MI_SOCP_SOLVERS:
+        return
+    discrete = [
+        variable.name()
+        for variable in program.variables()
+        if variable.attributes["boolean"] or variable.attributes["integer"]
+    ]
+    raise InputError(
+        f"the model has the binary or integer variable {listing(discrete)}, which "
+        f"{solver or 'the default solver'} cannot handle: name one of {', '.join(MI_SOCP_SOLVERS)}"
+    )
 
 
 def run(

@@ -5,22 +5,18 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.reductions.solvers.defines import MI_SOCP_SOLVERS
 
 from ... import progress
-from ...errors import InputError, listing
-from ...statuses import SolveStatus
-from ..problem import Problem, Solution
+from ..problem import Problem
+from ..solution import Solution
 from ..verification import violation
 from . import conic
-from .angles import recover_angles
 from .certificate import Gap
 from .sdp import SemidefiniteRelaxation
 from .socp import HEADROOM, Relaxation
 
 # Scalings of the same problem, tried in turn until one ends with a status that is final.
 HEADROOMS = (HEADROOM, 1.0, 0.1, 0.6, 5.0, 0.02)
-FINAL: tuple[SolveStatus, ...] = ("optimal", "infeasible", "unbounded", "time_limit")
 LOWEST_SURPLUS = -1e3  # no C-index below this is of interest
 RANK_ONE = 1e-6  # the second eigenvalue, as a share of the first, that counts as 0
 ALLOWANCE = 1e-7  # AC solutions balance only to a tolerance, and can be cheaper by this share
@@ -29,27 +25,6 @@ UNCERTIFIED = (
     "the bound is not certified, since some variables have no limits: it holds unless the optimum "
     "lies far from the solver's answer"
 )
-
-
-def _check_integers(program: cp.Problem, solver: str | None) -> None:
-    """Refuse a binary or integer variable, unless the solver handles it."""
-    if not program.is_mixed_integer() or (solver or "").upper() in MI_SOCP_SOLVERS:
-        return
-    discrete = [
-        variable.name()
-        for variable in program.variables()
-        if variable.attributes["boolean"] or variable.attributes["integer"]
-    ]
-    raise InputError(
-        f"`extend` adds the binary or integer variable {listing(discrete)}, which "
-        f"{solver or 'the default solver'} cannot handle: name one of {', '.join(MI_SOCP_SOLVERS)}"
-    )
-
-
-def _duals(constraint: cp.Constraint) -> np.ndarray:
-    """NaN where the solver gave none, as with integer variables."""
-    duals = constraint.dual_value
-    return np.full(constraint.shape, np.nan) if duals is None else duals
 
 
 class SocpModel:
@@ -80,7 +55,7 @@ class SocpModel:
         for headroom in HEADROOMS:
             progress.detail(f"conic solve with {len(self.rows)} stability rows")
             solution = self._solve(self.relaxation_type(self.problem, headroom))
-            if solution.status in FINAL:
+            if solution.status in conic.FINAL:
                 break
         return solution
 
@@ -92,20 +67,18 @@ class SocpModel:
         else:
             surplus = cp.Constant(0)
             objective = relaxation.cost()
-        stability = None
         if self.rows:
-            threshold = self.threshold + surplus
-            stability = relaxation.add_stability(np.array(self.rows), self.A, threshold)
+            relaxation.add_stability_rows(np.array(self.rows), self.A, self.threshold + surplus)
         if self.problem.extend:
             self.problem.extend(relaxation)
 
         program = cp.Problem(cp.Minimize(objective / self._objective_unit), relaxation.constraints)
-        _check_integers(program, self.problem.solver)
+        conic.check_integers(program, self.problem.solver)
         boxes = relaxation.boxes if self.certifies else None
         status, gap = conic.run(program, self.problem.solver, self.accuracy, boxes)
         if status != "optimal":
             return Solution(status)
-        solution = self._read(relaxation, stability, float(surplus.value))
+        solution = self._read(relaxation, float(surplus.value))
         if gap is None:
             return solution
         return self._with_bound(solution, program.value, gap)
@@ -118,29 +91,8 @@ class SocpModel:
             return -1 / max(problem.demand / problem.power_scale, 1)
         return problem.price * problem.power_scale
 
-    def _read(
-        self, relaxation: Relaxation, stability: cp.Constraint | None, surplus: float
-    ) -> Solution:
-        """The solved values, with  |V_i| = sqrt(c_ii)  and the angles of (30)."""
-        problem = self.problem
-        edges = relaxation.lifting.lead
-        differences = np.arctan2(relaxation.s.value, relaxation.c.value)[edges]
-        real_balance, reactive_balance = relaxation.balance
-        at_from, at_to = (P.value + 1j * Q.value for P, Q in relaxation.flows)
-        row_prices = {}
-        if stability is not None:
-            prices = problem.price * relaxation.scale * _duals(stability)
-            row_prices = dict(zip(self.rows, prices, strict=True))
-        return Solution(
-            status="optimal",
-            vm=np.sqrt(np.maximum(relaxation.c_ii.value, 0)),
-            va=recover_angles(problem.net, edges, differences),
-            generation=relaxation.pg.value + 1j * relaxation.qg.value,
-            surplus=surplus,
-            prices=problem.price * (_duals(real_balance) + 1j * _duals(reactive_balance)),
-            row_prices=row_prices,
-            flows=(at_from, at_to),
-        )
+    def _read(self, relaxation: Relaxation, surplus: float) -> Solution:
+        return replace(relaxation.solution(self._objective_unit), surplus=surplus)
 
     def _with_bound(self, solution: Solution, value: float, gap: Gap) -> Solution:
         """The solution with the bound that lies `gap` below the program's `value`."""
@@ -165,10 +117,8 @@ class SdpModel(SocpModel):
     relaxation_type = SemidefiniteRelaxation
     certifies = True
 
-    def _read(
-        self, relaxation: Relaxation, stability: cp.Constraint | None, surplus: float
-    ) -> Solution:
-        solution = super()._read(relaxation, stability, surplus)
+    def _read(self, relaxation: Relaxation, surplus: float) -> Solution:
+        solution = super()._read(relaxation, surplus)
         assert isinstance(relaxation, SemidefiniteRelaxation)
         rank_one = relaxation.second_eigenvalue() < RANK_ONE and self._passes_ac_check(solution)
         return replace(solution, rank_one=bool(rank_one))

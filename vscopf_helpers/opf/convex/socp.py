@@ -23,12 +23,15 @@ from ...errors import InputError
 from ...grid.network import Quantity
 from ...grid.ratings import Ratings
 from ..problem import Problem
+from ..solution import Solution
+from .angles import recover_angles
 from .boxes import Boxes, largest_injection, least_injection, output_range
 from .lifting import Lifting, Product
 
 HEADROOM = 0.3  # the scaling of the currents that is tried first: see `lifting`
 Z_CEILING = 1.5  # times 1 / vmin, the most that z needs: so this limit never binds
 LEAST_VMIN = 0.01  # p.u.; keeps that ceiling finite
+OUTPUT = "scaled output of a relaxation"  # the name by which its variables are known
 
 
 class Relaxation:
@@ -39,6 +42,7 @@ class Relaxation:
     flows: the power into each branch, at its from end and at its to end.
     pg, qg: each generator's output.
     constraints: a list, to which more may be added.
+    rows: the stability rows so far, numbered like the load buses.
 
     The solver sees powers in units of `scale`, so that the case's base does not decide its
     accuracy. `boxes` holds a range for each variable, for the certificate of a bound.
@@ -51,6 +55,8 @@ class Relaxation:
         self.vmin = self.net.buses.vmin.clip(lower=0).to_numpy(float)
         self.vmax = self.net.buses.vmax.to_numpy(float)
         self.boxes = Boxes()
+        self.rows: list[int] = []
+        self._stability: list[cp.Constraint] = []
 
         self._add_network_variables(headroom)
         self._add_generator_variables()
@@ -84,7 +90,7 @@ class Relaxation:
     def _add_generator_variables(self) -> None:
         self._scaled_output: dict[Quantity, cp.Variable] = {}
         for quantity in ("p", "q"):
-            output = cp.Variable(len(self.net.generators))
+            output = cp.Variable(len(self.net.generators), name=OUTPUT)
             low, high = output_range(self.net, quantity)
             self.boxes.add(output, low / self.scale, high / self.scale)
             self._scaled_output[quantity] = output
@@ -188,8 +194,14 @@ class Relaxation:
     def cost(self) -> cp.Expression:
         """(8a)  sum_i f_i(P_Gi)  in $/h, plus any cost of reactive power.
 
-        A piecewise-linear cost adds a variable and its constraints.
+        A piecewise-linear cost adds a variable and its constraints, at the first call.
         """
+        if self.net.case.costs is None:
+            raise InputError(f"{self.net.case.label} has no costs: set `case.costs`")
+        return self._cost
+
+    @cached_property
+    def _cost(self) -> cp.Expression:
         return self._cost_of("p") + self._cost_of("q")
 
     def _cost_of(self, quantity: Quantity) -> cp.Expression:
@@ -236,10 +248,10 @@ class Relaxation:
 
     # Voltage stability
 
-    def add_stability(
+    def add_stability_rows(
         self, rows: np.ndarray, A: sp.csr_array, threshold: cp.Expression | np.ndarray
-    ) -> cp.Constraint:
-        """Proposition 1: add (22a)  x_i - sum_j A_ij z_j >= t_i  with its cones, and return (22a).
+    ) -> None:
+        """Proposition 1: add (22a)  x_i - sum_j A_ij z_j >= t_i  with its cones.
 
         x_i stands for |V_i|, and z_j for 1 / |V_j|. `rows` and A's columns count the load buses.
         Only buses that occur in a row get an x, and only those that occur in a sum a z.
@@ -260,7 +272,8 @@ class Relaxation:
                 c_index = c_index - A[:, columns[flexible]] @ current
         stability = c_index >= threshold
         self.constraints.append(stability)
-        return stability
+        self._stability.append(stability)
+        self.rows += rows.tolist()
 
     def _add_x(self, buses: np.ndarray) -> cp.Variable:
         """(22b)  ||x_i, (c_ii - 1) / 2|| <= (c_ii + 1) / 2,  which is  x_i^2 <= c_ii."""
@@ -296,6 +309,34 @@ class Relaxation:
         self.boxes.add(apparent, 0, largest_injection(net)[buses] / self.scale)
         least = least_injection(net)[buses]
         return cp.multiply(least, z) + (self.scale * apparent - least) / self.vmax[buses]
+
+    # The solution
+
+    def solution(self, unit: float) -> Solution:
+        """The solved values, with  |V_i| = sqrt(c_ii)  and the angles of (30).
+
+        `unit` is the worth of 1 of the solver's objective, in the units that prices are to have.
+        """
+        edges = self.lifting.lead
+        differences = np.arctan2(self.s.value, self.c.value)[edges]
+        real_balance, reactive_balance = map(_duals, self.balance)
+        at_from, at_to = (P.value + 1j * Q.value for P, Q in self.flows)
+        row_prices = [unit * dual for stability in self._stability for dual in _duals(stability)]
+        return Solution(
+            status="optimal",
+            vm=np.sqrt(np.maximum(self.c_ii.value, 0)),
+            va=recover_angles(self.net, edges, differences),
+            generation=self.pg.value + 1j * self.qg.value,
+            prices=unit / self.scale * (real_balance + 1j * reactive_balance),
+            row_prices=dict(zip(self.rows, row_prices, strict=True)),
+            flows=(at_from, at_to),
+        )
+
+
+def _duals(constraint: cp.Constraint) -> np.ndarray:
+    """NaN where the solver gave none, as with integer variables."""
+    duals = constraint.dual_value
+    return np.full(constraint.shape, np.nan) if duals is None else duals
 
 
 def _within(value: cp.Expression, low: np.ndarray, high: np.ndarray) -> list[cp.Constraint]:

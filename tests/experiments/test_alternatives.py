@@ -2,7 +2,7 @@ import pytest
 from grids import two_bus
 
 import vscopf_helpers as vh
-from vscopf_helpers.dispatch import alternatives
+from vscopf_helpers.experiments import alternatives
 from vscopf_helpers.experiments.comparison import table3_row
 from vscopf_helpers.experiments.published import published
 

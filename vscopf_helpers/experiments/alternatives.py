@@ -11,14 +11,15 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import NumericExpression
 
+from ..dispatch.result import Result
+from ..dispatch.solve import check_has_costs, pose
 from ..errors import InputError
 from ..grid.case import CaseSource
 from ..opf.ac.pyomo_model import PyomoModel
-from ..opf.problem import Problem, Solution
+from ..opf.problem import Problem
+from ..opf.solution import Solution
 from ..opf.verification import TOLERANCE, checked
 from ..stability.indices import branch_ends, vcpi
-from .result import Result
-from .solve import check_has_costs, pose
 
 # |V_s - V_r| has a kink at zero, where a minimum of VCPI likes to sit. It is rounded off by each
 # of these amounts in turn, every solve starting from the last.
@@ -37,8 +38,9 @@ def maximise_c_index_sum(case: CaseSource) -> Result:
         index = problem.index
         column_sums = np.sum([index.rows(block).sum(axis=0) for block in index.blocks()], axis=0)
         vm = [model.m.vm[bus] for bus in net.buses.index[net.load_buses]]
+        currents = model.opf.column_variables(np.flatnonzero(problem.flexible))
         drops = [
-            column_sum * model.column_variable(j) if problem.flexible[j] else column_sum / vm[j]
+            column_sum * currents[j] if j in currents else column_sum / vm[j]
             for j, column_sum in enumerate(column_sums.tolist())
         ]
         model.m.objective.expr = sum(drops) - sum(vm)  # the model minimises

@@ -1,21 +1,90 @@
-"""What to beware of in a result of `solve`."""
+"""What a result says: how its solve ended, and what to beware of."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..errors import listing
+from ..grid.network import Network
 from ..grid.ratings import Ratings
+from ..opf.ac.model import SETTLED, STATIONARY
+from ..opf.problem import Problem
+from ..opf.solution import Solution
 from ..opf.thresholds import per_load_bus
-from .result import Result
+from ..statuses import SolveStatus
 
+if TYPE_CHECKING:
+    from .result import Result
+
+ENDINGS: dict[SolveStatus, str] = {
+    "infeasible": "the solver found no dispatch that meets all limits",
+    "iteration_limit": "the solver reached its iteration limit",
+    "inaccurate": "the solver stopped short of the required accuracy",
+    "not_converged": "the search did not converge",
+    "time_limit": "the time limit was reached",
+    "unbounded": "the cost has no lower bound",
+    "solver_error": "the solver failed",
+    "check_failed": "the solver's answer failed the independent check",
+}
 OVERLOAD = 1.0001  # a branch that is held at its rating passes it by the solver's tolerance
 ON_THRESHOLD = 1e-6  # a C-index this near its threshold is on it, as far as a solver can tell
 BRANCHES_NAMED = 5
 RELAXED_LOAD = "the current of a unit that holds no voltage is relaxed"
 CHECKED_SOLVERS = ("clarabel", "scs")  # the conic solvers whose accuracy we can check
+
+
+def explain(problem: Problem, solution: Solution) -> str:
+    """One line on what kind of optimum `solution` is, or why it is none."""
+    status = solution.status
+    note = solution.note
+    if status == "optimal":
+        return _kind_of_optimum(problem, solution)
+    if status == "time_limit":
+        return f"{ENDINGS[status]}; {note}" if note else ENDINGS[status]
+    # A lack of capacity is the cause, however the solver came to fail.
+    if lack := _lack_of_capacity(problem.net):
+        return lack
+    if not note:
+        return ENDINGS[status]
+    if status in ("infeasible", "not_converged"):
+        return note  # it names the threshold or the margin that was missed
+    return f"{ENDINGS[status]}: {note}"
+
+
+def _kind_of_optimum(problem: Problem, solution: Solution) -> str:
+    moves = problem.objective.moves(solution)
+    if moves is not None and moves.empty:
+        return "the case's own state, unmoved, which passed the independent check"
+    if solution.rank_one:
+        return "a lower bound on the cost, from a solution of rank one: these voltages attain it"
+    if solution.certified:
+        return "a certified lower bound on the cost, not a power flow solution"
+    if problem.model != "ac":
+        return "the relaxation's optimum: a lower bound on the cost, not a power flow solution"
+    kinds = {STATIONARY: "stationary point", SETTLED: "settled point"}
+    kind = kinds.get(solution.note, "local optimum")
+    return f"a {kind} that passed the independent check"
+
+
+def _lack_of_capacity(net: Network) -> str:
+    """Words on the island whose load exceeds its capacity most; empty if there is none."""
+    capacity = np.bincount(net.island[net.generator_bus], net.generators.pmax)
+    load = np.bincount(net.island, net.buses.pd - net.base * net.held.real)
+    if not (load > capacity).any():
+        return ""
+    worst = np.argmax(load - capacity)
+    where = ""
+    if len(load) > 1:
+        where = f" in the island of bus {net.buses.index[net.island == worst][0]}"
+    return (
+        f"the load of {load[worst]:,.1f} MW{where} exceeds the generating capacity of "
+        f"{capacity[worst]:,.1f} MW"
+    )
 
 
 def with_warnings(result: Result) -> Result:
@@ -38,6 +107,7 @@ def _on_dispatch(result: Result) -> Iterator[str]:
     if result.solution.note:
         yield result.solution.note
 
+    yield from _on_objective(result.solution)
     yield from _on_overloads(result)
 
     if problem.model != "ac" and problem.solver and problem.solver.lower() not in CHECKED_SOLVERS:
@@ -52,6 +122,16 @@ def _on_dispatch(result: Result) -> Iterator[str]:
         loads = changed.intersection(units.index[problem.net.is_load])
         if len(loads):
             yield f"this redispatch changes load: generator {listing(loads)} is a dispatchable load"
+
+
+def _on_objective(solution: Solution) -> Iterator[str]:
+    if solution.own_objective is not None:
+        yield (
+            "`cost` is that of these units alone, and not what was optimised: the objective is "
+            f"{solution.own_objective:,.7g}, and prices are in its units"
+        )
+    if solution.own_cost is not None:
+        yield f"`cost` leaves out what was added to `m.cost`: {solution.own_cost:,.2f} in all"
 
 
 def _on_overloads(result: Result) -> Iterator[str]:
@@ -93,7 +173,7 @@ def _on_threshold(result: Result) -> Iterator[str]:
         cause = "the sparse rows approximate" if result.problem.rows == "sparse" else RELAXED_LOAD
         yield f"{cause}: the true C-index falls {-slack:.2g} short"
     elif ON_THRESHOLD < slack < np.inf and result.binding.empty:
-        effect = "moves" if result.problem.redispatch else "costs"
+        effect = result.problem.objective.verb
         yield (
             f"the threshold does not bind: it {effect} nothing, and the smallest C-index is "
             f"{result.c_index_min:.4f}"

@@ -6,17 +6,18 @@ In a redispatch, the cheapest dispatch is the one that changes least.
 import numpy as np
 
 from .. import progress
-from ..opf.ac import ac_model
-from ..opf.convex import convex_model
-from ..opf.problem import Model, Problem, Solution
-from ..opf.rows import solve_dense, solve_exact, solve_sparse
-from ..opf.verification import checked, violation
+from .ac import ac_model
+from .convex import convex_model
+from .problem import Model, Problem
+from .rows import solve_dense, solve_exact, solve_sparse
+from .solution import Solution
+from .verification import checked, violation
 
 
 def plain_opf(problem: Problem) -> Solution:
     """The cheapest dispatch without any stability constraint. An AC solution is checked."""
-    if _needs_no_move(problem):
-        return problem.unmoved
+    if unmoved := _without_a_move(problem):
+        return unmoved
     progress.stage("plain OPF")
     solution = _new_model(problem, start=None).solve()
     return checked(problem, solution) if problem.model == "ac" else solution
@@ -27,8 +28,8 @@ def opf_at_levels(problem: Problem, levels: np.ndarray, near: Solution | None = 
 
     `near` is a solution to start from.
     """
-    if _needs_no_move(problem, levels):
-        return problem.unmoved
+    if unmoved := _without_a_move(problem, levels):
+        return unmoved
     progress.stage(f"OPF at threshold {levels.max():g}")
     model = _new_model(problem, start=near)
     if problem.rows == "exact":
@@ -45,11 +46,12 @@ def opf_at_levels(problem: Problem, levels: np.ndarray, near: Solution | None = 
     return checked(problem, solution, levels)
 
 
-def _needs_no_move(problem: Problem, levels: np.ndarray | None = None) -> bool:
-    """Whether a redispatch may leave the case exactly as it is. The check cannot see `extend`."""
-    if problem.redispatch is None or problem.extend:
-        return False
-    return not violation(problem, problem.unmoved, levels)
+def _without_a_move(problem: Problem, levels: np.ndarray | None = None) -> Solution | None:
+    """The case as it is, if a redispatch may leave it so. The check cannot see `extend`."""
+    unmoved = problem.objective.unmoved
+    if unmoved is None or problem.extend or violation(problem, unmoved, levels):
+        return None
+    return unmoved
 
 
 def _new_model(problem: Problem, start: Solution | None) -> Model:

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..opf.problem import Problem, Solution
+from .problem import Problem
+from .solution import Solution
 
 # An interior-point solver leaves every slack row a price that is small but not zero. A row binds
 # only if its price exceeds both of these.
@@ -13,8 +14,11 @@ NOISE_SHARE_OF_ROW_PRICES = 1e-4
 
 def binding_rows(problem: Problem, solution: Solution) -> dict[int, float]:
     """The price of each stability row that binds, by its position among the load buses."""
+    price = problem.price
+    if solution.own_objective is not None and solution.prices is not None:
+        price = float(abs(solution.prices).mean())
     noise = max(
-        NOISE_SHARE_OF_COST * problem.price * problem.demand,
+        NOISE_SHARE_OF_COST * price * problem.demand,
         NOISE_SHARE_OF_ROW_PRICES * sum(solution.row_prices.values()),
     )
     return {row: price for row, price in solution.row_prices.items() if price > noise}
@@ -27,7 +31,7 @@ def nodal_prices(problem: Problem, solution: Solution, binding: pd.Series) -> np
     row  C_i = |V_i| - sum_j |Z_ij| |S_j| / |V_j|.  `binding` holds those rows' prices, by bus.
     """
     net = problem.net
-    if solution.prices is None or problem.redispatch:  # whose multipliers are no money
+    if solution.prices is None or not problem.objective.is_money:
         return np.full(net.size, complex(np.nan, np.nan))
     loads = net.load_buses
     rows = net.buses.index[loads].get_indexer(binding.index)

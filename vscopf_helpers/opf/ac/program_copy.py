@@ -1,0 +1,61 @@
+"""A `Program` within a Pyomo model. So stressed points and set points are written only once."""
+
+import cmath
+
+import numpy as np
+import pyomo.environ as pyo
+
+from . import nlp
+from .program import ONE, Program, Terms
+from .pyomo_formulation import Expression
+
+
+class ProgramCopy:
+    """Keeps the variables and rows of `program` on the block `m`, as the program grows.
+
+    Attributes:
+        x: Pyomo's variable for each of the program's. The `shared` ones are the model's own.
+    """
+
+    def __init__(self, m: pyo.Block, program: Program, shared: dict[int, pyo.Var]) -> None:
+        self.m = m
+        self.program = program
+        self.x: dict[int, Expression] = {ONE: 1, **shared}
+        m.variables = pyo.VarList()
+        m.rows = pyo.ConstraintList()
+        self.update()
+
+    def update(self) -> None:
+        """Add what the program has gained since the last call."""
+        self._add_new_variables()
+        self._add_new_rows()
+
+    def read_back(self, duals: pyo.Suffix) -> None:
+        """Give the program the optimum."""
+        program = self.program
+        program.x = np.array([pyo.value(self.x[k]) for k in range(len(program.x))], float)
+        program.duals[1:] = nlp.duals_of(self.m.rows, duals)
+
+    def _add_new_variables(self) -> None:
+        program = self.program
+        for k in range(len(program.x)):
+            if k not in self.x:
+                self.x[k] = variable = self.m.variables.add()
+                variable.value = float(program.x[k])  # first, as it may lie outside the bounds
+                variable.bounds = float(program.low[k]), float(program.high[k])
+
+    def _add_new_rows(self) -> None:
+        program = self.program
+        first_new = len(self.m.rows) + 1  # the program's row 0 is the objective
+        if first_new == program.row_count:
+            return
+        terms = Terms.joined(program.terms)
+        terms = terms.where(terms.row >= first_new)
+        sums: dict[int, Expression] = dict.fromkeys(range(first_new, program.row_count), 0)
+        x = self.x
+        for row, c, a, b, i, j in zip(*(field.tolist() for field in terms), strict=True):
+            # Re( c x_a x_b exp(1j (x_i - x_j)) )
+            factor = c.real if i == j else abs(c) * pyo.cos(x[i] - x[j] + cmath.phase(c))
+            sums[row] = sums[row] + factor * x[a] * x[b]
+        for row, body in sums.items():
+            self.m.rows.add((float(program.row_low[row]), body, float(program.row_high[row])))
