@@ -140,6 +140,12 @@ def test_a_model_that_fails_has_no_numbers():
     assert m.hour[0].pg[1].value == start and hours[0].pg.value is None
 
 
+def test_a_day_that_barely_attains_its_threshold_has_a_bound():
+    arguments = vh.load_case("case39"), 0.83, 0.1, [0.9, 0.95, 1, 1, 0.96, 0.9]
+    bound = vh.solve_model(*relaxed_day(*arguments)).objective
+    assert 0.99 < bound / vh.solve_model(day(*arguments)).objective < 1
+
+
 def test_a_block_that_lacks_capacity_is_named():
     solved = vh.solve_model(day(vh.load_case("case9"), None, profile=[1, 3]))
     assert solved.message.startswith("in hour[1], the load of 945.0 MW exceeds")

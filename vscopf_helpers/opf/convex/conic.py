@@ -78,6 +78,7 @@ def run(
     solver: str | None = None,
     accuracy: float = ACCURACY,
     boxes: Boxes | None = None,
+    for_clarabel: Options | None = None,
 ) -> tuple[SolveStatus, Gap | None]:
     """Solve `program`, which then holds the values, and return the status.
 
@@ -88,10 +89,11 @@ def run(
     solver = (solver or "CLARABEL").upper()
     if solver != "CLARABEL":
         boxes = None  # the certificate reads Clarabel's form of the dual point
+        for_clarabel = None
     if progress.time_is_up():
         return "time_limit", None
 
-    options = _options(solver, accuracy, certify=boxes is not None)
+    options = _options(solver, accuracy, certify=boxes is not None) | (for_clarabel or {})
     status, data, answer = _solve(program, solver, options)
 
     if boxes is not None and status in WITH_A_POINT and np.isfinite(program.value):

@@ -10,8 +10,15 @@ from ..solution import Solution
 from . import conic
 from .socp import OUTPUT, Relaxation
 
-# Of the objective's typical coefficient: the solver's units, tried until one solves cleanly.
-UNIT_SHARES = (1.0, 0.1, 10.0, 0.01)
+# Tried until one solves cleanly: the solver's unit, as a share of the objective's typical
+# coefficient, and Clarabel's settings. Near the largest threshold the multipliers are large, and
+# its usual regularisation leaves too much of a residual.
+ATTEMPTS: list[tuple[float, conic.Options]] = [
+    (1, {}),
+    (1, {"static_regularization_constant": 1e-10}),
+    (0.1, {"equilibrate_enable": False}),
+    (10, {}),
+]
 
 
 class JointConicModel:
@@ -38,10 +45,10 @@ class JointConicModel:
 
     def solve(self) -> list[Solution]:
         """Each part's share of the optimum."""
-        for share in UNIT_SHARES:
+        for share, settings in ATTEMPTS:
             unit = share * self._typical_coefficient
             whole = cp.Problem(self.program.objective / unit, self._constraints())
-            status, _ = conic.run(whole, self.solver)
+            status, _ = conic.run(whole, self.solver, for_clarabel=settings)
             if status in conic.FINAL:
                 break
         if status != "optimal":
