@@ -292,7 +292,7 @@ def day() -> Rows:
             separate: our_separate_hours(hours, threshold),
         }
         comparisons = [Comparison(linked, separate), Comparison(linked, rival, tolerance=2e-5)]
-        if name != "case1354pegase":  # on which it does not finish
+        if name != "case1354pegase":  # on which it takes over ten minutes
             contenders[rival] = peers.casadi_hours(hours, threshold, most_change.to_numpy())
         if name == "case118":
             contenders[longer] = our_hours(10 * hours, threshold, most_change)

@@ -23,7 +23,7 @@ from vscopf_helpers.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Each imports only those before it.
-BASICS = "moved statuses errors columns checks files locations progress parallel".split()
+BASICS = "moved statuses errors columns checks files locations kernel progress parallel".split()
 CORE = [*BASICS, "display", "grid", "stability", "opf"]
 TOOLS = "formats assessment dispatch experiments batch report cli".split()
 LAYERS = CORE + TOOLS

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .formats.writing import write_case
     from .grid.case import Case
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 __all__ = [
     "Assessment",
     "Case",

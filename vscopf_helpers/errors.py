@@ -1,17 +1,33 @@
 """The errors that the package raises on purpose."""
 
+import traceback
 from collections.abc import Iterable
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 
 from .statuses import Status
 
 
-class InputError(ValueError):
+class _MessageFirst(Exception):
+    """In a notebook, such an error shows its message, and then only the user's own lines."""
+
+    def _render_traceback_(self) -> list[str]:
+        frames = traceback.extract_tb(self.__traceback__)[1:]  # the first is IPython's
+        own = [
+            frame for frame in frames if Path(__file__).parent not in Path(frame.filename).parents
+        ]
+        return [
+            f"{type(self).__name__}: {self}",
+            *(f"  from line {frame.lineno}: {frame.line}" for frame in own),
+        ]
+
+
+class InputError(_MessageFirst, ValueError):
     """A file, a case or an argument is at fault; the message says where and why."""
 
 
-class NotSolvedError(RuntimeError):
+class NotSolvedError(_MessageFirst, RuntimeError):
     """Numbers were asked of a computation that did not succeed; `status` says how it ended."""
 
     def __init__(self, message: str, status: Status = "not_converged") -> None:

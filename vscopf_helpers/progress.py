@@ -15,6 +15,7 @@ from shutil import get_terminal_size
 from threading import Event, Thread
 from time import monotonic
 
+from . import kernel
 from .errors import InputError
 
 PATIENCE = 2.0  # seconds before the line appears, so that a short call prints nothing
@@ -110,12 +111,9 @@ def _progress_line(name: str, watch: _Watch, screen: Screen) -> Iterator[None]:
 
 def _screen() -> Screen | None:
     """The notebook's cell or the terminal, if somebody is there to see it."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    kernel = getattr(shell, "kernel", None)
-    if kernel:
-        # A batch run takes no input. It gets no line, as its notebook is saved as it is.
-        request = kernel.get_parent().get("content", {})
-        return _Cell().show if request.get("allow_stdin") else None
+    if kernel.is_notebook():
+        # A batch run gets no line, as its notebook is saved as it is.
+        return _Cell().show if kernel.is_interactive() else None
     if sys.stderr and sys.stderr.isatty():
         return _show_in_terminal
     return None

@@ -7,6 +7,7 @@ import pytest
 
 import vscopf_helpers as vh
 from vscopf_helpers.batch import cache, notebooks
+from vscopf_helpers.batch.parameters import defaults
 from vscopf_helpers.cli import main
 from vscopf_helpers.display.style import new_figure
 from vscopf_helpers.experiments import congested, gains, replication
@@ -111,7 +112,7 @@ def test_unknown_names_are_refused_before_starting(arguments, tmp_path):
 
 @pytest.mark.parametrize("path", notebooks.find(), ids=notebooks.short_name)
 def test_committed_notebooks_have_defaults_and_clean_outputs(path):
-    assert notebooks.defaults(path).items() >= {"quick": False, "output_dir": ""}.items()
+    assert defaults(path).items() >= {"quick": False, "output_dir": ""}.items()
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     assert all(cell.execution_count for cell in cells)
     assert not any("injected-parameters" in cell.metadata.get("tags", []) for cell in cells)

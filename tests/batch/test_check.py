@@ -180,10 +180,10 @@ def test_an_installed_package_refuses(checkout, monkeypatch, capsys):
     ("names", "expected"), [([], ["table1 a"]), (["tour"], ["tour a", "tour b"])]
 )
 def test_tables_are_printed_if_asked_for_by_name(monkeypatch, capsys, names, expected):
-    def execute_all(paths, *_):
-        for path in paths:
-            tables = [f"{notebooks.short_name(path)} {letter}" for letter in "ab"]
-            yield notebooks.Execution(path, tables, error="", seconds=0)
+    def execute_all(tasks, _):
+        for task in tasks:
+            tables = [f"{notebooks.short_name(task.path)} {letter}" for letter in "ab"]
+            yield notebooks.Execution(task, seconds=0, tables=tables)
 
     monkeypatch.setattr(notebooks, "execute_all", execute_all)
     assert main(["reproduce", *names]) == 0

@@ -14,6 +14,7 @@ import pytest
 from matplotlib import pyplot
 
 from vscopf_helpers.batch import notebooks
+from vscopf_helpers.batch.parameters import defaults
 
 LESSONS = [path for path in notebooks.find() if notebooks.short_name(path) != "contents"]
 
@@ -51,10 +52,10 @@ def each_run():
 
 @pytest.mark.notebook
 @pytest.mark.parametrize(("path", "numbered"), list(each_run()))
-def test_the_answers_run_and_hold(path, numbered, tmp_path, monkeypatch):
+def test_the_answers_run_and_hold(path, numbered, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     settings = numbered[min(numbered)].settings
-    assert settings.keys() <= notebooks.defaults(path).keys()
+    assert settings.keys() <= defaults(path).keys()
     scope = {"__name__": "__main__"}  # as in a kernel
     for cell in nbformat.read(path, 4).cells:
         if cell.cell_type == "code":
@@ -65,15 +66,16 @@ def test_the_answers_run_and_hold(path, numbered, tmp_path, monkeypatch):
     after_notebook = dict(scope)
     for number, exercise in numbered.items():
         assert "assert " in exercise.code
+        capsys.readouterr()
         exec(compile(exercise.code, f"exercise {number}", "exec"), scope)
+        assert capsys.readouterr().out.strip(), f"answer {number} prints nothing"
         scope.clear()  # no answer may need the names that another has set
         scope |= after_notebook
     pyplot.close("all")
 
 
 @pytest.mark.parametrize("path", LESSONS, ids=notebooks.short_name)
-def test_a_notebook_has_exercises_and_names_its_setting(path):
+def test_a_notebook_has_exercises(path):
     prose = [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown"]
     assert exercises(path)
-    assert "default parameters" in prose[0]
     assert max(text.count(r"\$") for text in prose) < 2  # two would enclose mathematics

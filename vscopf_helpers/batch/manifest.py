@@ -1,11 +1,11 @@
-"""A record of what made the results: software, hardware and the checksum of every case."""
+"""A record of what made the results: software, hardware, parameters and the cases' checksums."""
 
 import json
 import os
 import platform
 import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -23,7 +23,13 @@ LOCK_TRIES = 100
 LOCK_PAUSE = 0.03  # seconds
 
 
-def record(path: Path, notebook: str, cases: dict[str, str], files: Iterable[str] = ()) -> None:
+def record(
+    path: Path,
+    notebook: str,
+    cases: dict[str, str],
+    files: Iterable[str] = (),
+    parameters: Mapping[str, Any] | None = None,
+) -> None:
     """Replace one notebook's entry in the manifest at `path`. `cases` are checksums, by name.
 
     `files` are those that it wrote, by which a check knows what to expect of a rerun.
@@ -39,6 +45,7 @@ def record(path: Path, notebook: str, cases: dict[str, str], files: Iterable[str
             "socp": f"Clarabel {version('clarabel')}",
         },
         "hardware": _hardware(),
+        "parameters": {name: _storable(value) for name, value in (parameters or {}).items()},
         "case_checksums": cases,
         "files": sorted(files),
     }
@@ -47,6 +54,14 @@ def record(path: Path, notebook: str, cases: dict[str, str], files: Iterable[str
         entries[notebook] = entry
         manifest = {"format_version": FORMAT_VERSION, "notebooks": dict(sorted(entries.items()))}
         write_atomically(path, json.dumps(manifest, indent=1) + "\n")
+
+
+def _storable(value: object) -> object:
+    """In JupyterLab, a parameter may be anything, such as a pandapower net."""
+    try:
+        return json.loads(json.dumps(value, allow_nan=False))
+    except (TypeError, ValueError):
+        return repr(value)
 
 
 def files_by_notebook(path: Path) -> dict[str, list[str]]:

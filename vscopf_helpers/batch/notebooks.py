@@ -1,10 +1,8 @@
-"""Find the notebooks, check their parameters and run them through papermill."""
+"""Find the notebooks, and run them through papermill."""
 
-import ast
-import difflib
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
@@ -17,25 +15,46 @@ import papermill
 import psutil
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from papermill.translators import PythonTranslator, papermill_translators
 
 from ..errors import InputError
 from ..files import write_atomically
 from ..locations import RESOURCES
 from . import outputs
+from .check.left_out import MACHINE_DEPENDENT
+from .parameters import changed, changes_results, has_tag, read
 
 CONTENTS = "00_contents.ipynb"
 NUMBERED_LINK = re.compile(r"^\d+\. \[.*?\]\((\w+\.ipynb)\)", re.MULTILINE)  # 1. [Title](file)
 FIRST = "table1"  # runs first, as it is the result that most people are waiting for
+READING = "reading"  # the tag of a cell that describes the results at the default parameters
 STOP_SECONDS = 0.2  # between tries to stop the notebooks that are running
 
 
-class Execution(NamedTuple):
-    """What came of running one notebook."""
+class Task(NamedTuple):
+    """A notebook to run, the folder that it writes to, and its parameters."""
 
     path: Path
-    tables: list[str]  # as plain text
-    error: str  # empty if it ran to its end
+    root: Path
+    parameters: Mapping[str, Any]
+
+
+class Execution(NamedTuple):
+    """What came of a task.
+
+    Attributes:
+        saved: the notebook with its outputs; None if its kernel died.
+        tables: those that it shows, as plain text.
+        error: empty if it ran to its end.
+        infeasible: words on the settings that have no dispatch; empty if there are none.
+    """
+
+    task: Task
     seconds: float
+    saved: Path | None = None
+    tables: Sequence[str] = ()
+    error: str = ""
+    infeasible: str = ""
 
 
 def short_name(path: Path) -> str:
@@ -44,8 +63,16 @@ def short_name(path: Path) -> str:
     return name or path.stem
 
 
+def is_ours(path: Path) -> bool:
+    """Whether the notebook is one of the collection."""
+    return path.parent == RESOURCES / "notebooks"
+
+
 def find(names: Iterable[str] = ()) -> list[Path]:
-    """The named notebooks, by file name, number or name without its number; by default, all."""
+    """The named notebooks; by default, all of the collection.
+
+    A name is a file, or one of the collection's file names, numbers or names without a number.
+    """
     paths = sorted((RESOURCES / "notebooks").glob("*.ipynb"))
     known: dict[str, Path] = {}
     for path in paths:
@@ -53,56 +80,44 @@ def find(names: Iterable[str] = ()) -> list[Path]:
         known |= {path.stem: path, short_name(path): path, number: path}
     chosen = set()
     for name in names:
-        stem = Path(name).name.removesuffix(".ipynb")
-        if stem not in known:
-            raise InputError(f"no notebook {name!r}; there are {', '.join(map(short_name, paths))}")
-        chosen.add(known[stem])
+        file = Path(name).expanduser().resolve()
+        if file.suffix == ".ipynb" and file.is_file():
+            chosen.add(next((path for path in paths if path.samefile(file)), file))
+        elif (stem := file.name.removesuffix(".ipynb")) in known:
+            chosen.add(known[stem])
+            if Path(name).name != name:
+                print(f"warning: there is no file {name}, so our own {stem} runs", file=sys.stderr)
+        else:
+            ours = ", ".join(map(short_name, paths))
+            raise InputError(f"no notebook {name!r}: name an .ipynb file, or one of {ours}")
     return sorted(chosen or paths, key=lambda path: (short_name(path) != FIRST, path))
 
 
 def reading_order() -> list[Path]:
     """The contents notebook, and then the notebooks in the order of its numbered lists."""
     contents = RESOURCES / "notebooks" / CONTENTS
-    text = "\n".join(cell.source for cell in nbformat.read(contents, as_version=4).cells)
+    text = "\n".join(cell.source for cell in read(contents).cells)
     return [contents, *map(contents.with_name, NUMBERED_LINK.findall(text))]
 
 
-def defaults(path: Path) -> dict[str, Any]:
-    """A notebook's parameters, from its `parameters` cell of plain literals."""
-    cells = nbformat.read(path, as_version=4).cells
-    source = next(cell.source for cell in cells if "parameters" in cell.metadata.get("tags", []))
-    assignments = [node for node in ast.parse(source).body if isinstance(node, ast.Assign)]
-    return {ast.unparse(node.targets[0]): ast.literal_eval(node.value) for node in assignments}
+def measures_time(path: Path) -> bool:
+    """Whether the notebook should have the machine to itself."""
+    cells = read(path).cells
+    return any(has_tag(cell, MACHINE_DEPENDENT) or "timed=True" in cell.source for cell in cells)
 
 
-def check_parameters(paths: list[Path], parameters: Iterable[str]) -> None:
-    """Refuse a parameter that none of these notebooks has, before any of them runs."""
-    known = sorted({name for path in paths for name in defaults(path)})
-    for name in parameters:
-        if name not in known:
-            near = difflib.get_close_matches(name, known)
-            hint = f"did you mean {near[0]}?" if near else f"there are {', '.join(known)}"
-            raise InputError(f"no chosen notebook has a parameter {name!r}; {hint}")
-
-
-def execute_all(
-    paths: list[Path], root: Path, parameters: Mapping[str, Any], at_once: int
-) -> Iterator[Execution]:
-    """Run the notebooks, `at_once` at a time, and save them under `root`. Yields them in order."""
+def execute_all(tasks: Sequence[Task], at_once: int) -> Iterator[Execution]:
+    """Run the tasks, `at_once` at a time, and save their notebooks. Yields them in order."""
     show_bars = at_once == 1 and sys.stderr.isatty()
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {root}: {error.strerror}") from None
-
-    def timed(path: Path) -> Execution:
-        started = perf_counter()
-        tables, error = _execute(path, root, parameters, show_bars)
-        return Execution(path, tables, error, seconds=perf_counter() - started)
+    for task in tasks:
+        try:
+            task.root.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot write {task.root}: {error.strerror}") from None
 
     # Even one at a time runs in a thread: in this one, Jupyter's client would take over Ctrl-C.
     with ThreadPoolExecutor(at_once) as pool:
-        runs = [pool.submit(timed, path) for path in paths]
+        runs = [pool.submit(_execute, task, show_bars) for task in tasks]
         try:
             yield from (run.result() for run in runs)
         finally:
@@ -119,34 +134,37 @@ def _kill_kernels() -> None:
                     process.kill()
 
 
-def _execute(
-    path: Path, root: Path, parameters: Mapping[str, Any], show_bars: bool
-) -> tuple[list[str], str]:
-    """Run a notebook and save it under `root`. Returns its tables, and its error if it had one."""
-    declared = defaults(path)
-    changed = {
-        name: value
-        for name, value in parameters.items()
-        if name in declared and value != declared[name]
-    }
+def _execute(task: Task, show_bars: bool) -> Execution:
+    started = perf_counter()
+    path = task.path
+    given = changed(path, task.parameters)
     error = ""
     with TemporaryDirectory() as folder:
         draft = Path(folder) / path.name
         try:
-            _run_papermill(path, draft, changed, show_bars)
+            _run_papermill(path, draft, given, show_bars)
         except papermill.PapermillExecutionError as failure:
             error = f"{failure.ename}: {failure.evalue}"
         except RuntimeError as failure:  # the kernel died
-            return [], str(failure)
-        notebook = nbformat.read(draft, as_version=4)
+            return Execution(task, perf_counter() - started, error=str(failure))
+        notebook = read(draft)
 
     outputs.drop_run_details(notebook)
-    target = root / "notebooks" / path.name
-    # The source must not keep one run's parameters, or an error, as its own.
-    if target == path and (changed or error):
-        target = root / "runs" / path.name
+    if changes_results(notebook, given):
+        notebook.cells = [cell for cell in notebook.cells if not has_tag(cell, READING)]
+    target = task.root / "notebooks" / path.name
+    # The source must not keep one run's parameters, or an error, as its own. A user's stays as is.
+    if target.resolve() == path.resolve() and (given or error or not is_ours(path)):
+        target = task.root / "runs" / path.name
     write_atomically(target, nbformat.writes(notebook) + "\n")
-    return outputs.tables(notebook), error
+    return Execution(
+        task,
+        perf_counter() - started,
+        saved=target,
+        tables=outputs.marked(notebook, outputs.TABLE_MARK),
+        error=error,
+        infeasible="; ".join(outputs.marked(notebook, outputs.INFEASIBLE_MARK)),
+    )
 
 
 def _run_papermill(path: Path, draft: Path, parameters: dict[str, Any], show_bars: bool) -> None:
@@ -156,6 +174,7 @@ def _run_papermill(path: Path, draft: Path, parameters: dict[str, Any], show_bar
         output_path=_with_braces_escaped(draft),
         parameters=parameters,
         kernel_name="python3",
+        language="python",
         kernel_manager_class=_OwnKernel,
         progress_bar=False,
         request_save_on_cell_execute=False,
@@ -170,6 +189,19 @@ def _run_papermill(path: Path, draft: Path, parameters: dict[str, Any], show_bar
 def _with_braces_escaped(path: Path) -> str:
     """Papermill takes a path for a template, and would fill in what stands in braces."""
     return str(path).replace("{", "{{").replace("}", "}}")
+
+
+class _KeepsKeys(PythonTranslator):
+    """Papermill's own would turn {5: 0.9} into {"5": 0.9}."""
+
+    @classmethod
+    def translate_dict(cls, val: dict[Any, Any]) -> str:
+        """The mapping as Python code."""
+        items = (f"{cls.translate(key)}: {cls.translate(value)}" for key, value in val.items())
+        return f"{{{', '.join(items)}}}"
+
+
+papermill_translators.register("python3", _KeepsKeys)
 
 
 class _ProgressOnly:

@@ -7,17 +7,19 @@ if TYPE_CHECKING:
     from nbformat import NotebookNode
 
 TABLE_MARK = "vscopf_table"  # in the metadata of an output that is a table
+INFEASIBLE_MARK = "vscopf_infeasible"  # of one that names the settings without a dispatch
+KEPT_METADATA = ("tags", "mystnb")  # of a cell; the latter has a figure's alternative text
 PROGRESS_BAR = re.compile(r"\r?\w+: +\d+%\|[^|\n]*\| \d+/\d+\n?")  # "name:  50%|##  | 2/4"
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
-def tables(notebook: "NotebookNode") -> list[str]:
-    """The tables that the notebook shows, as plain text."""
+def marked(notebook: "NotebookNode", mark: str) -> list[str]:
+    """The outputs that have this mark, as plain text."""
     return [
         output.data["text/plain"]
         for cell in notebook.cells
         for output in cell.get("outputs", [])
-        if TABLE_MARK in output.get("metadata", {})
+        if mark in output.get("metadata", {})
     ]
 
 
@@ -26,8 +28,7 @@ def drop_run_details(notebook: "NotebookNode") -> None:
     for key in ("papermill", "widgets"):
         notebook.metadata.pop(key, None)
     for cell in notebook.cells:
-        tags = cell.metadata.get("tags")
-        cell.metadata = {"tags": tags} if tags else {}
+        cell.metadata = {key: cell.metadata[key] for key in KEPT_METADATA if cell.metadata.get(key)}
         if "outputs" in cell:
             cell.outputs = _without_bars_and_widgets(cell.outputs)
 

@@ -53,7 +53,17 @@ def sweep(
     if not tasks:
         return pd.DataFrame({"status": [], "message": []})
     lost = _ending("time_limit", "") if progress.time_is_up() else _ending("error", WORKER_DIED)
-    return pd.DataFrame([rows.get(position, lost) for position in range(len(tasks))])
+    found = [rows.get(position, lost) for position in range(len(tasks))]
+    return pd.DataFrame([_with_threshold(*pair) for pair in zip(found, tasks, strict=True)])
+
+
+def _with_threshold(row: Row, task: Task) -> Row:
+    """A row that failed has no results, but still says which threshold was asked for."""
+    _, parameters = task
+    threshold = parameters.get("threshold")
+    if row["status"] != "ok" and isinstance(threshold, int | float):
+        return {"threshold": float(threshold), **row}
+    return row
 
 
 def _look_up(

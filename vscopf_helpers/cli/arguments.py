@@ -95,7 +95,9 @@ def _cases(command: ArgumentParser) -> None:
 
 
 def _reproduce(command: ArgumentParser) -> None:
-    command.add_argument("notebooks", nargs="*", help="names or numbers; default: all")
+    command.add_argument(
+        "notebooks", nargs="*", help="names, numbers or .ipynb files; default: all"
+    )
     command.add_argument("--quick", action="store_true", help="small cases, into quick/")
     command.add_argument(
         "--check",
@@ -110,6 +112,18 @@ def _reproduce(command: ArgumentParser) -> None:
         dest="parameters",
         metavar=("NAME", "VALUE"),
         help="set a notebook parameter; VALUE is read as YAML",
+    )
+    command.add_argument(
+        "--each",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "LIST"),
+        help="one run for each value of a parameter, with their tables collected; if repeated, "
+        "for each combination",
+    )
+    command.add_argument(
+        "--style", metavar="FILE", help="a Matplotlib style, laid over the figures' own"
     )
     command.add_argument("--out", metavar="DIR", help="default: the checkout, or this folder")
     _add_workers(command, default="every core")

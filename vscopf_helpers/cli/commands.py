@@ -22,7 +22,6 @@ from ..formats.lists.argument import SeveralLists, list_files
 from ..formats.writing import check_target, is_same_file
 from .idle_flags import idle_flag_warnings, refuse_idle_flags
 from .reply import Reply, reply_of
-from .reproduce import reproduce
 from .tables import ReplyRow
 
 # What `solve` and `assess` both say of an operating point.
@@ -114,12 +113,18 @@ def cases(arguments: Namespace) -> Reply:
     return reply_of("ok", cases=list(files), buses=sizes)
 
 
+def _reproduce(arguments: Namespace) -> Reply:
+    from .reproduce import reproduce  # the other commands need not wait for Jupyter's libraries
+
+    return reproduce(arguments)
+
+
 COMMANDS: dict[str, Callable[[Namespace], Reply]] = {
     "solve": solve,
     "assess": assess,
     "max-threshold": max_threshold,
     "cases": cases,
-    "reproduce": reproduce,
+    "reproduce": _reproduce,
 }
 
 

@@ -3,49 +3,107 @@
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..batch import each, notebooks
+from ..batch.notebooks import Execution, Task
+from ..batch.parameters import OF_THE_MACHINE, as_list, as_typed, check_names, defaults
+from ..display.style import read_style
 from ..errors import InputError
 from ..locations import INSTALLED, RESOURCES, home, output_root
 from ..parallel import worker_count
 from .reply import Reply, reply_of
 
-if TYPE_CHECKING:
-    from ..batch.notebooks import Execution
+CACHE = "VSCOPF_CACHE"
+OWN_OUTPUT = "runs"  # where a sweep or a user's own notebook goes, from the current folder
 
 
 def reproduce(arguments: Namespace) -> Reply:
     """Run the notebooks that are asked for. One that fails does not stop the others."""
-    from ..batch import notebooks  # the other commands need not wait for Jupyter's libraries
-
     paths = notebooks.find(arguments.notebooks)
     if arguments.check:
         return _check(paths, arguments)
-    typed = [(name, _literal(value)) for name, value in arguments.parameters]
-    notebooks.check_parameters(paths, dict(typed))
-    parameters = _given_once([*typed, *_parameters_from_flags(arguments).items()])
+    parameters = _parameters(paths, arguments)
+    if arguments.each:
+        return _sweep(paths, parameters, arguments.each)
+    if not all(map(notebooks.is_ours, paths)):
+        _check_names_differ(paths)
+        parameters.setdefault("output_dir", OWN_OUTPUT)
     quick = parameters.get("quick", False)
     root = output_root(parameters.get("output_dir"), quick)
-    at_once = 1
-    if quick:
-        # A quick run is mostly start-up, so its notebooks run side by side, each in one process.
-        at_once = worker_count(parameters.pop("jobs", 0))
-        parameters["jobs"] = 1
+    # A quick run is mostly start-up, so its notebooks run side by side.
+    at_once = _share_workers(parameters) if quick else 1
 
     failures = []
-    for run in _announced(paths, root, parameters, at_once):
+    for run in _announced([Task(path, root, parameters) for path in paths], at_once):
         if arguments.notebooks:
             _print_tables(run.tables)
-        elif notebooks.short_name(run.path) == notebooks.FIRST:
+        elif notebooks.short_name(run.task.path) == notebooks.FIRST:
             _print_tables(run.tables[:1])  # Table I
-        if run.error:
-            failures.append(run.path.stem)
+        if run.saved and not notebooks.is_ours(run.task.path):
+            print(f"saved as {run.saved}", file=sys.stderr)
+        if run.error or run.infeasible:
+            failures.append(run.task.path.stem)
     print(f"tables and figures are in {root / 'figures'}", file=sys.stderr)
     return _reply(failures)
+
+
+def _sweep(paths: list[Path], parameters: dict[str, Any], lists: list[list[str]]) -> Reply:
+    """Run one notebook for each setting, each into a folder of its own, and collect the tables."""
+    if len(paths) != 1:
+        raise InputError("--each takes one notebook: name it")
+    [path] = paths
+    chosen = each.settings(_values_to_sweep(path, parameters, lists))
+    out = home(parameters.get("output_dir") or Path(OWN_OUTPUT, path.stem))
+    quick = parameters.get("quick", False)
+    at_once = 1 if notebooks.measures_time(path) and not quick else _share_workers(parameters)
+    tasks = []
+    for setting in chosen:
+        folder = out / "runs" / setting.name
+        given = parameters | setting.values | {"output_dir": str(folder)}
+        tasks.append(Task(path, output_root(folder, quick), given))
+        each.remove_tables(tasks[-1].root)
+
+    with _cache_in(os.environ.get(CACHE) or str(home(parameters.get("output_dir")) / ".cache")):
+        runs = list(_announced(tasks, at_once, [setting.name for setting in chosen]))
+    for table in each.collect(list(zip(chosen, runs, strict=True)), out):
+        print(table)
+    return _reply([setting.name for setting, run in zip(chosen, runs, strict=True) if run.error])
+
+
+def _values_to_sweep(
+    path: Path, parameters: dict[str, Any], lists: list[list[str]]
+) -> dict[str, list[Any]]:
+    values = _given_once([(name, as_list(text)) for name, text in lists])
+    check_names([path], values)
+    for name in values:
+        if name in parameters:
+            raise InputError(f"the parameter {name} is given twice: alone and with --each")
+        if name in (*OF_THE_MACHINE, "quick"):
+            raise InputError(f"--each cannot vary {name}, which says how or where the runs go")
+        if not values[name]:
+            raise InputError(f"--each {name} was given no values")
+    if parameters.get("write_to"):
+        raise InputError("every run would replace the same file `write_to`: leave it out")
+    return values
+
+
+def _share_workers(parameters: dict[str, Any]) -> int:
+    """How many notebooks may run side by side. Each of them then keeps to one process."""
+    at_once = worker_count(parameters.get("jobs", 0))
+    parameters["jobs"] = 1
+    return at_once
+
+
+def _check_names_differ(paths: list[Path]) -> None:
+    names = [path.name for path in paths]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"two of the notebooks are called {name}: run them one at a time")
 
 
 def _check(paths: list[Path], arguments: Namespace) -> Reply:
@@ -53,17 +111,19 @@ def _check(paths: list[Path], arguments: Namespace) -> Reply:
     from ..batch.check import results, tolerance
     from ..batch.check.comparison import Comparison
 
-    _refuse_what_has_no_committed_results(arguments)
+    _refuse_what_has_no_committed_results(paths, arguments)
     flags = _parameters_from_flags(arguments)
     comparison = Comparison()
     failures = []
     # With no shared cache, the notebooks start an empty one in the folder of the rerun.
-    with _empty_folder(arguments.out) as root, chdir(root), _without_shared_cache():
-        for run in _announced(paths, root, flags | {"output_dir": str(root)}, at_once=1):
+    with _empty_folder(arguments.out) as root, chdir(root), _cache_in(None):
+        tasks = [Task(path, root, flags | {"output_dir": str(root)}) for path in paths]
+        for run in _announced(tasks, at_once=1):
+            path = run.task.path
             if run.error:
-                failures.append(run.path.stem)
+                failures.append(path.stem)
             else:
-                results.compare_notebook(comparison, run.path, root / "notebooks" / run.path.name)
+                results.compare_notebook(comparison, path, root / "notebooks" / path.name)
         results.compare_files(comparison, RESOURCES, root, everything=not arguments.notebooks)
 
     for difference in comparison.differences:
@@ -76,17 +136,19 @@ def _check(paths: list[Path], arguments: Namespace) -> Reply:
     return _reply(failures)
 
 
-def _refuse_what_has_no_committed_results(arguments: Namespace) -> None:
+def _refuse_what_has_no_committed_results(paths: list[Path], arguments: Namespace) -> None:
     if INSTALLED:
         raise InputError(
             "--check needs a checkout of the repository: an installed package has no committed "
             "results to compare with"
         )
-    if arguments.quick or arguments.parameters:
+    if arguments.quick or arguments.parameters or arguments.each or arguments.style:
         raise InputError(
-            "--check takes neither --quick nor -p: the committed results are those of the default "
-            "parameters; for a shorter check, name some notebooks"
+            "--check takes neither --quick nor -p, --each or --style: the committed results are "
+            "those of the default parameters; for a shorter check, name some notebooks"
         )
+    if not all(map(notebooks.is_ours, paths)):
+        raise InputError("--check has no committed results for a notebook of your own")
 
 
 @contextmanager
@@ -108,29 +170,29 @@ def _empty_folder(named: str | None) -> Iterator[Path]:
 
 
 @contextmanager
-def _without_shared_cache() -> Iterator[None]:
-    """Hide VSCOPF_CACHE from the notebooks, which inherit this process's environment."""
-    shared = os.environ.pop("VSCOPF_CACHE", None)
+def _cache_in(folder: str | None) -> Iterator[None]:
+    """Set the shared cache, or hide it, for the notebooks: they inherit this environment."""
+    before = os.environ.pop(CACHE, None)
+    if folder:
+        os.environ[CACHE] = folder
     try:
         yield
     finally:
-        if shared is not None:
-            os.environ["VSCOPF_CACHE"] = shared
+        os.environ.pop(CACHE, None)
+        if before is not None:
+            os.environ[CACHE] = before
 
 
-def _announced(
-    paths: list[Path], root: Path, parameters: dict[str, Any], at_once: int
-) -> Iterator["Execution"]:
+def _announced(tasks: list[Task], at_once: int, names: Sequence[str] = ()) -> Iterator[Execution]:
     """Run the notebooks, and print a line as each one ends."""
-    from ..batch.notebooks import execute_all
-
-    for number, run in enumerate(execute_all(paths, root, parameters, at_once), 1):
-        ending = f"{run.error or 'done'} ({run.seconds:.0f} s)"
-        print(f"[{number}/{len(paths)}] {run.path.stem}: {ending}", file=sys.stderr)
+    names = names or [task.path.stem for task in tasks]
+    for k, run in enumerate(notebooks.execute_all(tasks, at_once)):
+        ending = f"{run.error or run.infeasible or 'done'} ({run.seconds:.0f} s)"
+        print(f"[{k + 1}/{len(tasks)}] {names[k]}: {ending}", file=sys.stderr)
         yield run
 
 
-def _print_tables(tables: list[str]) -> None:
+def _print_tables(tables: Sequence[str]) -> None:
     for table in tables:
         print(f"\n{table}", flush=True)
 
@@ -139,6 +201,17 @@ def _reply(failures: list[str]) -> Reply:
     if failures:
         return reply_of("failed", message=f"these notebooks failed: {', '.join(failures)}")
     return reply_of("ok")
+
+
+def _parameters(paths: list[Path], arguments: Namespace) -> dict[str, Any]:
+    """Those of -p and of the flags, checked as far as can be before any notebook runs."""
+    typed = [(name, as_typed(value)) for name, value in arguments.parameters]
+    parameters = _given_once([*typed, *_parameters_from_flags(arguments).items()])
+    check_names(paths, [*dict(typed), *parameters.keys() & {"style"}])
+    read_style(str(parameters.get("style") or ""))
+    if arguments.scheduler and not any("scheduler" in defaults(path) for path in paths):
+        print("warning: no chosen notebook has work for --scheduler", file=sys.stderr)
+    return parameters
 
 
 def _given_once(given: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -159,18 +232,6 @@ def _parameters_from_flags(arguments: Namespace) -> dict[str, Any]:
         "jobs": arguments.jobs,
         "scheduler": arguments.scheduler,
         "output_dir": arguments.out,
+        "style": arguments.style,
     }
     return {name: value for name, value in flags.items() if value is not None}
-
-
-def _literal(text: str) -> Any:
-    """The value that `text` has as YAML, or else the text itself."""
-    import yaml
-
-    try:
-        value = yaml.safe_load(text)
-        if isinstance(value, str) and value[:1].isdigit():
-            return float(value)  # YAML takes 5e-4 for text
-        return value
-    except (yaml.YAMLError, ValueError):
-        return text

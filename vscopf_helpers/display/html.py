@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from numbers import Integral
+from urllib.parse import quote
 
 import pandas as pd
 
@@ -105,18 +106,18 @@ def warnings(notes: Iterable[str]) -> str:
 class Framed:
     """A whole page, shown in a notebook without its styles reaching the rest."""
 
-    def __init__(self, page: str) -> None:
+    def __init__(self, page: str, link: str) -> None:
         self.page = page
+        self.link = link
 
     def __repr__(self) -> str:
-        return "<A report: open its .html file if it does not show here>"
+        return f"<A report, saved as {self.link}>"
 
     def _repr_html_(self) -> str:
         style = f"width:100%;height:42em;border:{RULE};background:white"
         frame = f'<iframe sandbox style="{style}" srcdoc="{escape(self.page)}"></iframe>'
-        return (
-            f"<div>The report shows in a trusted notebook, and is saved in figures/.{frame}</div>"
-        )
+        link = f'<a href="{quote(self.link)}">{text(self.link)}</a>'
+        return f"<div>Saved as {link}. It shows here only in a trusted notebook.{frame}</div>"
 
 
 def card(

@@ -6,7 +6,6 @@ from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,7 +13,7 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
 from ..errors import InputError
-from .style import STYLE, rendered
+from .style import STYLE, house_style, rendered
 
 LINE_STYLES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "v")
@@ -62,13 +61,13 @@ def _new_axes(size: tuple[float, float]) -> Iterator[Axes]:
     # The first figure starts the backend, which changes `rcParams`. It is made outside the
     # context, because leaving that would undo those changes.
     figure = pyplot.figure(figsize=size, dpi=STYLE["figure.dpi"], layout="constrained")
-    with mpl.rc_context(STYLE):
+    with house_style():
         yield figure.subplots()
 
 
 def as_png(draw: Callable[[Axes], object]) -> bytes:
     """What `draw` draws on new axes, as a PNG file. A notebook does not show it."""
-    with mpl.rc_context(STYLE):
+    with house_style():
         figure = Figure(figsize=PNG_SIZE, layout="constrained")
         draw(figure.subplots())
         return rendered(figure, "png", PNG_DPI)

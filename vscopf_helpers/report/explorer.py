@@ -5,14 +5,13 @@ from functools import cached_property
 from typing import Literal, NamedTuple, get_args
 
 import ipywidgets as widgets
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ..assessment.assess import assess
 from ..assessment.assessment import Assessment
 from ..dispatch.solve import pose, solve
 from ..display import html
-from ..display.style import PAGE, new_figure, rendered
+from ..display.style import PAGE, house_style, rendered
 from ..errors import InputError, NotSolvedError
 from ..experiments.gains import required
 from ..experiments.price import best_margin
@@ -71,7 +70,7 @@ class _ExploredCase:
         plain = self.plain_assessment.loading_margin or 1.0
         return _Span(plain, largest=best_margin(self.case, plain))
 
-    @rc_context()
+    @house_style()
     def view(self, quantity: Requested, value: float) -> tuple[str, Figure]:
         """A sentence and a picture of the cheapest dispatch whose `quantity` reaches `value`."""
         largest = self.span(quantity).largest
@@ -103,7 +102,8 @@ class _ExploredCase:
         curves = {"Plain OPF": self.plain_assessment}
         if chosen is not None:
             curves["Chosen"] = chosen
-        figure, (left, right) = new_figure(1, 2, width=PAGE, height=3, width_ratios=[2, 3])
+        figure = Figure(figsize=(PAGE, 3), layout="constrained")
+        left, right = figure.subplots(1, 2, width_ratios=[2, 3])
         overlays.nose_curves(left, curves)
         drawn = chosen or self.plain_assessment
         drawn.point.plot_network(right, binding, self.colour_scale)

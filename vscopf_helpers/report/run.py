@@ -3,24 +3,27 @@
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import yaml
-from IPython.display import Image
+from IPython.display import Image, display
 from matplotlib.figure import Figure
 
+from .. import kernel
 from ..batch import manifest
 from ..batch.cache import Cache, Experiment
+from ..batch.outputs import INFEASIBLE_MARK
+from ..batch.parameters import OF_THE_MACHINE, as_list, changed
 from ..batch.sweep import sweep
 from ..display import html
-from ..display.style import rendered, save_figure
+from ..display.style import rendered, save_figure, use_style
 from ..errors import InputError, NotSolvedError
 from ..files import csv_text, write_atomically
 from ..formats.loading import load_case
 from ..grid.case import Case
-from ..locations import home, output_root
+from ..locations import RESOURCES, home, output_root
 from .tables import ColumnFormat, Groups, Table
 
 if TYPE_CHECKING:
@@ -39,7 +42,7 @@ class Run:
 
     Output goes to `figures/` and `data/results/` under `output_dir`, or under its `quick/` in a
     quick run. Sweeps use `jobs` processes (0 is every core), or the Dask cluster at `scheduler`.
-    The notebook's last cell calls `finish`.
+    `style` is laid over the figures' house style. The notebook's last cell calls `finish`.
     """
 
     def __init__(
@@ -49,17 +52,23 @@ class Run:
         quick: bool = False,
         jobs: int = 1,
         scheduler: str = "",
+        style: str = "",
     ) -> None:
+        use_style(style)
         self.name = name
         self.quick = quick
         self.jobs = jobs
         self.scheduler = scheduler
+        self.parameters = deepcopy(kernel.parameters())  # before the notebook goes on with them
         self.root = output_root(output_dir, quick)
+        if self.root == RESOURCES and self._is_by_hand():
+            self.root = RESOURCES / "runs"  # so that trying things replaces no committed result
         cache_folder = os.environ.get("VSCOPF_CACHE") or home(output_dir) / ".cache"
         self.cache = Cache(Path(cache_folder))
         self.checksums: dict[str, str] = {}  # of the cases loaded, by name
         self.files: set[Path] = set()  # those written, for the manifest
         self.failures: list[str] = []  # "case (reason)"; a notebook may add its own
+        self.infeasible: list[str] = []  # the same, for settings that have no dispatch
 
     def choose(self, given: object, full: Sequence[Any], quick: Sequence[Any]) -> list[Any]:
         """A list parameter as the user gave it; if they gave none, the full or the quick one."""
@@ -82,8 +91,8 @@ class Run:
         """Run the experiment `study` on each case, with that case's entry in `settings`.
 
         Each row holds the `case`, what the experiment returned, a `status` and a `message`. A case
-        that fails gets a marked row, and makes `finish` raise. A `timed` experiment runs alone:
-        one case at a time, in this process.
+        that fails gets a marked row, which keeps its threshold, and `finish` names it. A `timed`
+        experiment runs alone: one case at a time, in this process.
         """
         loaded = self._load_each(cases, load)
         parameters = [dict(setting) for setting in settings or [{} for _ in cases]]
@@ -97,9 +106,14 @@ class Run:
             for case, source in zip(loaded, cases, strict=True)
         ]
         rows.insert(0, "case", names)
-        failed = rows[rows.status != "ok"]
-        self.failures += [f"{row.case} ({row.message})" for row in failed.itertuples()]
+        for row in rows[rows.status != "ok"].to_dict("records"):
+            self.note_failure(row["case"], row["status"], row["message"])
         return rows
+
+    def note_failure(self, subject: str, status: str, message: str) -> None:
+        """Have `finish` name something that was not solved."""
+        notes = self.infeasible if status == "infeasible" else self.failures
+        notes.append(f"{subject} ({message})")
 
     def table(
         self,
@@ -139,15 +153,40 @@ class Run:
         path = self._figure_path(f"{name}.html")
         subject.write(path)
         self.files.add(path)
-        return html.Framed(path.read_text(encoding="utf-8"))
+        return html.Framed(path.read_text(encoding="utf-8"), self._link(path))
 
     def finish(self) -> None:
-        """Write the manifest, and fail if any case did, now that the others are saved."""
+        """Write the manifest, and fail if any case did, now that the others are saved.
+
+        That a setting is infeasible is an answer, so it is only shown.
+        """
         files = [path.relative_to(self.root).as_posix() for path in self.files]
-        manifest.record(self.root / manifest.PLACE, self.name, self.checksums, files)
+        given = {
+            name: value for name, value in self.parameters.items() if name not in OF_THE_MACHINE
+        }
+        manifest.record(self.root / manifest.PLACE, self.name, self.checksums, files, given)
+        if files and kernel.is_interactive():
+            print(f"The tables and figures are saved in {self._link(self.root)}.")
+        if self.infeasible:
+            words = f"infeasible: {'; '.join(dict.fromkeys(self.infeasible))}"
+            display({"text/plain": words}, metadata={INFEASIBLE_MARK: {}}, raw=True)
         if self.failures:
             distinct = dict.fromkeys(self.failures)
             raise NotSolvedError(f"these cases failed: {'; '.join(distinct)}")
+
+    def _is_by_hand(self) -> bool:
+        """Whether a person runs the notebook, or has edited its parameters cell."""
+        if kernel.is_interactive():
+            return True
+        originals = (RESOURCES / "notebooks").glob(f"[0-9][0-9]_{self.name}.ipynb")
+        is_changed = any(changed(path, self.parameters) for path in originals)
+        return is_changed and not kernel.has_injected_parameters()
+
+    def _link(self, path: Path) -> str:
+        """The way to `path` from the notebook: a batch run saves that under `root`."""
+        is_saved_there = not kernel.is_interactive() or path.anchor != Path.cwd().anchor
+        folder = self.root / "notebooks" if is_saved_there else Path.cwd()
+        return Path(os.path.relpath(path, folder)).as_posix()
 
     def _write(self, path: Path, text: str) -> None:
         write_atomically(path, text)
@@ -169,21 +208,6 @@ class Run:
     def _figure_path(self, name: str) -> Path:
         """`name` may hold a case's name, and so any character."""
         return self.root / "figures" / NOT_IN_FILE_NAMES.sub("_", name)
-
-
-def as_list(value: object) -> list[Any]:
-    """A parameter as a list. `papermill -p` passes text: "a", "a,b" and "[a, b]" all work."""
-    if isinstance(value, str):
-        text = value
-        try:
-            value = yaml.safe_load(text if text.startswith("[") else f"[{text}]")
-        except yaml.YAMLError:
-            return text.split(",")
-    if value is None:
-        return []
-    if isinstance(value, list | tuple):
-        return list(value)
-    return [value]
 
 
 def per_case(value: object, cases: Sequence[object], default: object) -> list[Any]:

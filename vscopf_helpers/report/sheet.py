@@ -4,13 +4,12 @@ import textwrap
 from collections.abc import Mapping
 
 import pandas as pd
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..assessment.assessment import Assessment
 from ..dispatch.result import Result
-from ..display.style import PAGE, new_figure
+from ..display.style import PAGE, house_style
 from ..grid.case import Case
 from ..statuses import SUCCESSES
 from . import overlays
@@ -31,7 +30,7 @@ NAME_LETTERS = 18
 FEWEST_ROWS = 5  # a shorter table is not stretched to fill its panel
 
 
-@rc_context()
+@house_style()
 def stability_page(
     case: Case, assessments: Mapping[str, Assessment], results: Mapping[str, Result]
 ) -> Figure:
@@ -40,8 +39,7 @@ def stability_page(
     Both mappings are by the operating point's label. The first assessment that has a margin
     supplies the weak buses.
     """
-    figure, unused = new_figure(width=PAGE, height=HEIGHT)
-    unused.remove()
+    figure = Figure(figsize=(PAGE, HEIGHT), layout="constrained")
     axes = figure.subplot_mosaic(PANELS, height_ratios=PANEL_HEIGHTS)  # type: ignore[arg-type]
     first = next(iter(assessments.values()))
     size = f"{len(case.buses):,} buses, {first.load_mw:,.1f} MW"

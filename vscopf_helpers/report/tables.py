@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Integral, Number
+from typing import cast
 
+import numpy as np
 import pandas as pd
 
 from ..batch.outputs import TABLE_MARK
@@ -20,6 +22,7 @@ ColumnFormat = tuple[str, ...]
 Groups = Mapping[str | tuple[str, str], Sequence[str]]
 
 DEFAULT_NUMBER_FORMAT = ".4g"
+AS_GIVEN = "as given"  # a format: two decimals, and as many more as the number has
 COLUMNS: dict[str, ColumnFormat] = {
     "plain_cost": ("Plain cost ($/h)", ".2f"),
     "published_sigma_gain": ("Published Δσ (%)", ".2f", r"Published $\Delta\sigma_{\min}$ (\%)"),
@@ -27,7 +30,7 @@ COLUMNS: dict[str, ColumnFormat] = {
     "ac_cost": ("AC cost ($/h)", ".2f"),
     "socp_cost": ("SOCP cost ($/h)", ".2f"),
     "gap": ("OG (%)", ".2f"),
-    "threshold": ("t", ".4g", r"$\underline{t}$"),
+    "threshold": ("t", AS_GIVEN, r"$\underline{t}$"),
     "c_index_min": ("Least C-index", ".4f", r"$\min_i C_i$"),
     "loading_gain": ("Δλ (%)", ".2f", r"$\Delta\lambda_{\max}$ (\%)"),
     "sigma_gain": ("Δσ (%)", ".2f", r"$\Delta\sigma_{\min}$ (\%)"),
@@ -113,6 +116,8 @@ def _cell(value: object, number_format: str) -> str:
         return ""
     if isinstance(value, str | Integral | Decimal):
         return _one_line(str(value))
+    if number_format == AS_GIVEN:
+        return np.format_float_positional(round(cast(float, value), 8), min_digits=2)
     return format(value, "z" + number_format)  # "z" writes -0.00 as 0.00
 
 
