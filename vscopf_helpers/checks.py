@@ -8,6 +8,7 @@ import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from copy import copy
 from functools import partial, wraps
 from numbers import Integral, Real
 from typing import Any, NoReturn, ParamSpec, TypeVar
@@ -131,7 +132,7 @@ def _threshold(name: str, value: Any) -> object:
         entries = list(value) if _is_list(value) else [value]
     if any(map(is_boolean, entries)):
         _refuse(name, '"auto", None or numbers', value)
-    return value
+    return copy(value)  # the result keeps it
 
 
 def _places(name: str, value: Any, noun: str) -> list | dict:

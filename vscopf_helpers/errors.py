@@ -3,7 +3,6 @@
 import traceback
 from collections.abc import Iterable
 from importlib import import_module
-from pathlib import Path
 from types import ModuleType
 
 from .statuses import Status
@@ -13,10 +12,10 @@ class _MessageFirst(Exception):
     """In a notebook, such an error shows its message, and then only the user's own lines."""
 
     def _render_traceback_(self) -> list[str]:
-        frames = traceback.extract_tb(self.__traceback__)[1:]  # the first is IPython's
-        own = [
-            frame for frame in frames if Path(__file__).parent not in Path(frame.filename).parents
-        ]
+        frames = traceback.walk_tb(self.__traceback__)
+        own = traceback.StackSummary.extract(
+            (frame, line) for frame, line in frames if frame.f_globals.get("__name__") == "__main__"
+        )
         return [
             f"{type(self).__name__}: {self}",
             *(f"  from line {frame.lineno}: {frame.line}" for frame in own),

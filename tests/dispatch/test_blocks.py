@@ -1,5 +1,6 @@
 """The formulations as parts of a user's own model."""
 
+import warnings
 from itertools import pairwise
 
 import cvxpy as cp
@@ -143,12 +144,54 @@ def test_a_model_that_fails_has_no_numbers():
 def test_a_day_that_barely_attains_its_threshold_has_a_bound():
     arguments = vh.load_case("case39"), 0.83, 0.1, [0.9, 0.95, 1, 1, 0.96, 0.9]
     bound = vh.solve_model(*relaxed_day(*arguments)).objective
-    assert 0.99 < bound / vh.solve_model(day(*arguments)).objective < 1
+    without_ramps = vh.solve_model(*relaxed_day(*arguments[:2], None, arguments[3])).objective
+    assert without_ramps < bound < vh.solve_model(day(*arguments)).objective
 
 
 def test_a_block_that_lacks_capacity_is_named():
     solved = vh.solve_model(day(vh.load_case("case9"), None, profile=[1, 3]))
-    assert solved.message.startswith("in hour[1], the load of 945.0 MW exceeds")
+    assert solved.message.startswith("in hour[1], even on its own, the load of 945.0 MW exceeds")
+
+
+def test_a_block_whose_threshold_is_out_of_reach_is_named():
+    solved = vh.solve_model(day(vh.load_case("case39"), 0.84, profile=[0.8, 1]))
+    assert "hour[1]" in solved.message and "largest attainable is 0.8304" in solved.message
+
+
+def test_no_row_binds_in_a_block_that_is_far_from_its_threshold():
+    m = day(vh.load_case("case39"), 0.6, profile=[1, 0.9])
+    m.objective.expr = m.hour[0].cost
+    assert vh.solve_model(m)[m.hour[1]].binding.empty
+
+
+def test_blocks_may_be_cloned_or_returned_by_a_rule():
+    def opf(_=None):
+        block = pyo.ConcreteModel()
+        vh.add_opf(block, "case39", 0.83)
+        return block
+
+    m = pyo.ConcreteModel()
+    m.first = pyo.Block(rule=opf)
+    m.objective = pyo.Objective(expr=m.first.cost)
+    cost = vh.solve_model(m).objective
+    twin = m.clone()
+    assert vh.solve_model(twin)[twin.first].cost == pytest.approx(cost)
+    assert cost == pytest.approx(43667.91, abs=0.1)
+
+
+def test_a_penalised_slack_is_no_gain():
+    m = day(vh.load_case("case9"), None, profile=[1])
+    m.slack = pyo.Var(bounds=(0, None))
+    m.objective.expr += 1e8 * m.slack
+    solved = vh.solve_model(m)
+    assert solved.objective >= solved[m.hour[0]].cost - 1e-6
+
+
+def test_a_result_keeps_the_threshold_that_was_enforced():
+    threshold = {15: 0.83}
+    m = day(vh.load_case("case39"), threshold, profile=[1])
+    threshold[15] = 0.5
+    assert vh.solve_model(m)[m.hour[0]].threshold == {15: 0.83}
 
 
 @pytest.mark.parametrize("most_steps", [40, 2], ids=["converges", "gives up"])
@@ -202,6 +245,13 @@ def test_what_is_wrong_with_a_pyomo_model_is_named():
     m.link = pyo.Constraint(expr=m.hour[0].pg[1] == other.hour[0].pg[1])
     refused(lambda: vh.solve_model(m), "another model")
     m.link.deactivate()
+    m.x = pyo.Var([1, 2], bounds=(0, 1))
+    m.one_of = pyo.SOSConstraint(var=m.x, sos=1)
+    refused(lambda: vh.solve_model(m), "special ordered set one_of")
+    m.one_of.deactivate()
+    m.x[1].setlb(2)
+    refused(lambda: vh.solve_model(m), r"bounds of x\[1\] cross")
+    m.x[1].setlb(0)
     m.switch = pyo.Var(within=pyo.Binary)
     refused(lambda: vh.solve_model(m), "integer variable switch")
     m.objective.deactivate()
@@ -213,6 +263,8 @@ def test_what_is_wrong_with_a_cvxpy_problem_is_named():
     cheapest = cp.Minimize(one.cost())
     faults = {
         "not among those given": (cp.Problem(cheapest, [one.pg == other.pg]), [one]),
+        "among those given": (cp.Problem(cheapest, [one.c_ii == other.c_ii]), [one]),
+        "has no value": (cp.Problem(cp.Minimize(cp.Parameter() * one.pg[0])), [one]),
         "list of its relaxations": (cp.Problem(cheapest), []),
         "no objective": (cp.Problem(cp.Minimize(0)), [one]),
         "not convex": (cp.Problem(cp.Maximize(one.cost())), [one]),
@@ -241,12 +293,38 @@ def test_an_objective_from_extend_is_the_one_that_counts():
         vh.solve("case39", margin=2.38, extend=least_output)
 
 
+def test_turning_the_objective_round_makes_it_the_users_own():
+    def dearest(m):
+        m.objective.sense = pyo.maximize
+
+    assert any("not what was" in note for note in vh.solve("case9", 0.9, extend=dearest).warnings)
+    with pytest.raises(vh.InputError, match="add_opf"):
+        vh.solve("case9", margin=2, extend=dearest)
+
+
+def test_a_yearly_cost_does_not_lower_the_automatic_threshold():
+    def yearly(m):
+        m.cost.expr *= 8760
+
+    assert vh.solve("case39", extend=yearly).threshold == 0.83
+
+
+def test_a_dispatch_of_another_grid_is_applied_with_a_warning():
+    net = pytest.importorskip("pandapower.networks").case30()
+    case = vh.load_case(net)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "with these set points")
+        vh.solve(case, None).apply_to(net)
+    with pytest.warns(UserWarning, match="differs from it"):
+        vh.solve(case.without([("branch", 6)]), None).apply_to(net)
+
+
 def test_a_cost_that_extend_has_added_to_is_said():
     def add_rent(m):
         m.cost.expr += 100
 
     result = vh.solve("case9", None, extend=add_rent)
-    assert any(f"{result.cost + 100:,.2f} in all" in note for note in result.warnings)
+    assert any(f"total is {result.cost + 100:,.2f}" in note for note in result.warnings)
 
 
 @pytest.mark.parametrize("element", [("branch", 1), ("branch", 14), ("generator", 2)])

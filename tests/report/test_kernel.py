@@ -11,7 +11,7 @@ pytestmark = pytest.mark.notebook
 START = """
 import matplotlib as mpl
 import vscopf_helpers as vh
-from vscopf_helpers.display.style import STYLE
+from vscopf_helpers.display.style import STYLE, new_figure
 from vscopf_helpers.report.explorer import Explorer
 from vscopf_helpers.report.page import stability_page
 
@@ -25,7 +25,9 @@ USERS = "import matplotlib.pyplot as plt; plt.plot([1, 2]);"
 UNSEEN = """
 found.write("report.html")
 stability_page(result.case, {"OPF": found}, {})
-Explorer(["case9"]);
+Explorer(["case9"])
+figure, ax = new_figure()
+assert ax.legend([], []).prop.get_size() == STYLE["legend.fontsize"]
 """
 END = "assert before == {key: mpl.rcParams[key] for key in STYLE}"
 
@@ -46,3 +48,12 @@ def test_every_plot_appears_and_the_users_settings_stay(cells, tmp_path, monkeyp
         for cell in notebook.cells
     ]
     assert pictures == [int(source in (*OURS, USERS)) for source in sources]
+
+
+def test_our_errors_show_their_message_first():
+    source = 'import vscopf_helpers as vh\nvh.solve("case9", 0.99).buses'
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
+    NotebookClient(notebook, kernel_manager_class=_OwnKernel, allow_errors=True).execute()
+    [error] = notebook.cells[0].outputs
+    assert error.traceback[0].startswith("NotSolvedError: there is no dispatch: threshold 0.99")
+    assert error.traceback[1:] == ['  from line 2: vh.solve("case9", 0.99).buses']

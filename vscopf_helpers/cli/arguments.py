@@ -125,7 +125,11 @@ def _reproduce(command: ArgumentParser) -> None:
     command.add_argument(
         "--style", metavar="FILE", help="a Matplotlib style, laid over the figures' own"
     )
-    command.add_argument("--out", metavar="DIR", help="default: the checkout, or this folder")
+    command.add_argument(
+        "--out",
+        metavar="DIR",
+        help="default: the checkout, or this folder; ./runs for --each or your own notebook",
+    )
     _add_workers(command, default="every core")
 
 

@@ -22,6 +22,7 @@ from ..opf.solution import Solution
 from ..opf.thresholds import per_load_bus
 from ..opf.verification import checked
 from ..statuses import SolveStatus
+from .for_threshold import for_threshold
 from .result import Result, Threshold
 from .solve import LineLimits, pose
 from .words import ENDINGS, explain, with_warnings
@@ -144,7 +145,8 @@ def relax(
 
     problem = pose(case, line_limits, model="socp")
     relaxation = Relaxation(problem)
-    vars(relaxation)["opf_part"] = _Part(relaxation, *_levels(problem, threshold))
+    part = _Part(relaxation, *_levels(problem, threshold))
+    vars(relaxation)["opf_part"] = part  # as on a block, although its class does not know of it
     return relaxation
 
 
@@ -231,6 +233,8 @@ def _joined(formulation: Any, relaxations: Any, solver: str | None) -> tuple[lis
     blocks = list(filter(_is_opf, active_blocks(formulation)))
     if not blocks:
         raise InputError("the model has no active block from `add_opf`")
+    for block in blocks:
+        block.opf_part.opf.m = block  # Pyomo may have moved the components from another
     return blocks, JointPyomoModel(formulation, [block.opf_part.opf for block in blocks], solver)
 
 
@@ -244,13 +248,13 @@ def _checked(part: _Part, solution: Solution) -> Solution:
 
 
 def _failed(blocks: list[Any], solutions: list[Solution], started: float) -> SolvedModel:
-    """No block has numbers if one has none. The message names a block that is to blame."""
+    """No block has numbers if one has none."""
     failure = next(solution for solution in solutions if solution.status != "optimal")
     message = ENDINGS[failure.status]
     for k, (block, solution) in enumerate(zip(blocks, solutions, strict=True)):
-        cause = explain(block.opf_part.opf.problem, solution)
-        if solution.status != "optimal" and cause != message:
-            message = f"in {getattr(block, 'name', f'relaxation {k}')}, {cause}"
+        if cause := _cause(block.opf_part, solution):
+            name = getattr(block, "name", f"relaxation {k}")
+            message = f"in {name}, {cause}" if len(blocks) > 1 else cause
             break
     results = []
     for block in blocks:
@@ -258,6 +262,19 @@ def _failed(blocks: list[Any], solutions: list[Solution], started: float) -> Sol
         result = Result.of(part.opf.problem, failure, started, threshold=part.threshold)
         results.append((block, replace(result, message=message)))
     return SolvedModel(failure.status, message, None, perf_counter() - started, results)
+
+
+def _cause(part: _Part, solution: Solution) -> str:
+    """Why this OPF is to blame for the failure; empty if it is not known to be."""
+    problem = part.opf.problem
+    if solution.status == "optimal":
+        return ""
+    can_stand_alone = problem.model == "ac" or problem.net.case.costs is not None
+    if solution.status == "infeasible" and can_stand_alone:
+        alone = for_threshold(problem, part.threshold, perf_counter())
+        return f"even on its own, {alone.message}" if alone.status == "infeasible" else ""
+    words = explain(problem, solution)
+    return "" if words == ENDINGS[solution.status] else words
 
 
 def _solved(

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, TypeAlias
+from warnings import warn
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from ..assessment.shown_tables import by_bus
 from ..display import html
 from ..display.quantities import in_words
 from ..errors import InputError, NotSolvedError
-from ..formats.pandapower.writing import apply_set_points
+from ..formats.pandapower.writing import apply_set_points, gives_voltages
 from ..grid.case import Case
 from ..grid.names import Names
 from ..grid.ratings import Ratings
@@ -274,7 +275,7 @@ class Result(Dispatch):
         That is `price`, in $/h. For a redispatch it is `price_mw`, in MW of its objective.
         """
         solution = self.solved
-        prices = binding_rows(self.problem, solution)
+        prices = binding_rows(self.problem, solution, self.threshold)
         rows = np.array(list(prices), int)
         table = pd.DataFrame(
             {
@@ -379,6 +380,12 @@ class Result(Dispatch):
         if self.is_relaxed:
             raise InputError("a relaxed result is a bound, not a dispatch; solve the AC model")
         apply_set_points(self.case, net)
+        if not gives_voltages(net, self.buses.vm_pu, self.problem.objective.q_limits):
+            warn(
+                "with these set points, the net does not have the result's voltages: the case that "
+                "was solved differs from it, as after `scaled` or `without`",
+                stacklevel=2,
+            )
 
     @cached_property
     def _unit_costs(self) -> np.ndarray:

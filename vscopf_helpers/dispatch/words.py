@@ -131,7 +131,7 @@ def _on_objective(solution: Solution) -> Iterator[str]:
             f"{solution.own_objective:,.7g}, and prices are in its units"
         )
     if solution.own_cost is not None:
-        yield f"`cost` leaves out what was added to `m.cost`: {solution.own_cost:,.2f} in all"
+        yield f"`cost` leaves out additions to `m.cost`, whose total is {solution.own_cost:,.2f}"
 
 
 def _on_overloads(result: Result) -> Iterator[str]:

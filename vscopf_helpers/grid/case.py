@@ -317,7 +317,7 @@ class Case:
                     rows[kind].append(int(row))
                 case _:
                     raise InputError(
-                        f'give a list of ("branch", row) and ("generator", row), not {element!r}'
+                        f'give a list of ("branch", row) and ("generator", row), not {elements!r}'
                     )
         return rows
 

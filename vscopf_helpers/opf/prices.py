@@ -1,18 +1,24 @@
 """What the multipliers of a solution say: which stability rows bind, and what load costs."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from .problem import Problem
 from .solution import Solution
+from .thresholds import per_load_bus
 
 # An interior-point solver leaves every slack row a price that is small but not zero. A row binds
 # only if its price exceeds both of these.
 NOISE_SHARE_OF_COST = 1e-5
 NOISE_SHARE_OF_ROW_PRICES = 1e-4
+# Where a block's cost is not in the objective, all its prices may be noise. So a row must also be
+# this near to its threshold.
+MOST_SLACK = 1e-4
 
 
-def binding_rows(problem: Problem, solution: Solution) -> dict[int, float]:
+def binding_rows(problem: Problem, solution: Solution, threshold: Any) -> dict[int, float]:
     """The price of each stability row that binds, by its position among the load buses."""
     price = problem.price
     if solution.own_objective is not None and solution.prices is not None:
@@ -21,7 +27,13 @@ def binding_rows(problem: Problem, solution: Solution) -> dict[int, float]:
         NOISE_SHARE_OF_COST * price * problem.demand,
         NOISE_SHARE_OF_ROW_PRICES * sum(solution.row_prices.values()),
     )
-    return {row: price for row, price in solution.row_prices.items() if price > noise}
+    priced = {row: price for row, price in solution.row_prices.items() if price > noise}
+    if not priced:
+        return {}
+    rows = np.array(list(priced))
+    levels = per_load_bus(problem.net, threshold)[rows]
+    slack = problem.index_at(solution).values(solution.vm, rows) - levels
+    return {row: priced[row] for row in rows[slack < MOST_SLACK].tolist()}
 
 
 def nodal_prices(problem: Problem, solution: Solution, binding: pd.Series) -> np.ndarray:

@@ -61,6 +61,10 @@ class Problem:
             if kind not in LINE_LIMITS:
                 raise InputError(f"line limits are {', '.join(LINE_LIMITS)}; not {kind!r}")
 
+    def __deepcopy__(self, memo: object) -> "Problem":
+        """Nothing edits a problem, and its factors cannot be copied when Pyomo clones a block."""
+        return self
+
     def _check_model(self) -> None:
         if self.model not in MODELS:
             raise InputError(f"model must be one of {', '.join(MODELS)}; not {self.model!r}")

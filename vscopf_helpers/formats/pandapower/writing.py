@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, listing
+from ...errors import InputError, NotSolvedError, listing
 from ...grid.case import Case
 from ...grid.network import Network
 from ...grid.ratings import FULL_LOADING, rating_columns
 from ...grid.tables import EMBEDDED, REFERENCE, end_shunts, has_fixed_q, of_kind
+from ...stability.power_flow import power_flow
 from ..matpower.writing import FORMAT_VERSION
 from .cost_tables import add_costs
 from .elements import FLEXIBLE, FORMAT_MARK, column, power_sign
@@ -126,6 +127,17 @@ def apply_set_points(case: Case, net: pandapowerNet) -> None:
         net.get("user_pf_options", {}).pop("distributed_slack", None)
     import_pandapower().reset_results(net)
     net["converged"] = net["OPF_converged"] = False
+
+
+def gives_voltages(net: pandapowerNet, vm: pd.Series, q_limits: bool) -> bool:
+    """Whether the power flow of `net` has these magnitudes, by its own buses."""
+    grid = Network(from_pandapower(net))
+    try:
+        found = pd.DataFrame({"vm": abs(power_flow(grid, q_limits).V)}, grid.buses.index)
+    except NotSolvedError:
+        return False
+    by_bus = grid.case.for_user(grid.spread(found)).vm.reindex(vm.index)
+    return np.allclose(by_bus, vm, rtol=0, atol=HELD_TOLERANCE, equal_nan=True)
 
 
 def _turned_slacks(case: Case) -> np.ndarray:

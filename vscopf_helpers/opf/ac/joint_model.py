@@ -1,6 +1,6 @@
 """A user's Pyomo model around several OPF blocks, solved as one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pyomo.environ as pyo
@@ -13,6 +13,7 @@ from ..solution import Solution
 from . import nlp
 from .pyomo_block import OpfBlock
 from .solver_options import Options, options_for_scale
+from .users_model import check_model
 
 # The user's objective may be in any unit, so the solver scales it until its gradient is this.
 SCALED: Options = {"nlp_scaling_obj_target_gradient": 1.0}
@@ -26,8 +27,6 @@ BOLD: Options = {
     "bound_frac": 0.01,
     "least_square_init_primal": "no",
 }
-# A block's constraints of these names hold only its own variables.
-OWN_CONSTRAINTS = ("p_balance", "q_balance", "line_limit", "stability", "inverse")
 
 
 def active_blocks(m: object) -> list[pyo.Block]:
@@ -44,9 +43,7 @@ class JointPyomoModel:
         self.m = m
         self.parts = parts
         self.solver = solver
-        self._objective = nlp.only_objective(m)
-        nlp.check_integers(m, solver)
-        self._check_variables()
+        self._objective = check_model(m, parts, solver)
         nlp.add_multipliers(m)
         self._before = [(each, each.value) for each in m.component_data_objects(pyo.Var)]
         self._is_warm = False
@@ -62,6 +59,7 @@ class JointPyomoModel:
         if status != "optimal":
             return [Solution(status)] * len(self.parts)
         self._is_warm = True
+        self._keep_within_bounds()
         sense = int(self._objective.sense)
         return [replace(part.solution(self.m.dual, sense), note=note) for part in self.parts]
 
@@ -79,20 +77,13 @@ class JointPyomoModel:
             variable.set_value(value, skip_validation=True)
         self.m.dual.clear()
 
-    def _check_variables(self) -> None:
-        """Pyomo would take a variable from outside for a free one, without its equations."""
-        inside = {id(block) for block in active_blocks(self.m)}
-        for component in self._users_components():
-            for variable in identify_variables(component.expr, include_fixed=False):
-                if id(variable.parent_block()) not in inside:
-                    raise InputError(
-                        f"{component.name} uses {variable.name}, whose block belongs to another "
-                        "model or is not active"
-                    )
-
-    def _users_components(self) -> Iterator[pyo.Component]:
-        ours = {id(part.m.component(name)) for part in self.parts for name in OWN_CONSTRAINTS}
-        yield self._objective
-        for constraints in self.m.component_objects(pyo.Constraint, active=True):
-            if id(constraints) not in ours:
-                yield from (each for each in constraints.values() if each.active)
+    def _keep_within_bounds(self) -> None:
+        """A solver passes a bound by a hair, which a large penalty would turn into a gain."""
+        outputs = {id(each) for part in self.parts for each in (part.m.vm, part.m.pg, part.m.qg)}
+        for variable in identify_variables(self._objective.expr, include_fixed=False):
+            if id(variable.parent_component()) in outputs or variable.value is None:
+                continue
+            if variable.has_lb():
+                variable.set_value(max(variable.value, variable.lb), skip_validation=True)
+            if variable.has_ub():
+                variable.set_value(min(variable.value, variable.ub), skip_validation=True)

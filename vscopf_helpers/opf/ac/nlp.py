@@ -15,14 +15,12 @@ from pyomo.common.tempfiles import TempfileManager
 from pyomo.opt import SolverResults
 
 from ... import progress
-from ...errors import InputError, listing
+from ...errors import InputError
 from ...statuses import SolveStatus
 from .model import STATIONARY
 from .solver_options import ALWAYS, CONCLUSIVE, WARM, Options
 
 KNOWN_SOLVERS = ("pounce", "ipopt")  # any other gets none of our options
-# How the names of those begin that keep a variable whole. Any other would relax it, unsaid.
-INTEGER_SOLVERS = ("baron", "bonmin", "couenne", "gurobi", "knitro", "mindtpy", "scip", "shot")
 LONGEST_WALL_TIME = 1e6  # seconds; stands in for no time limit
 
 # In a nearly flat valley that curves slightly downwards, as in case2848rte, insisting on a minimum
@@ -69,38 +67,13 @@ def duals_of(constraints: pyo.Constraint, duals: pyo.Suffix) -> np.ndarray:
     return np.array([duals.get(each, np.nan) for each in constraints.values()])
 
 
-def only_objective(m: pyo.Block) -> pyo.Objective:
-    """The model's one active objective."""
-    objectives = list(m.component_data_objects(pyo.Objective, active=True))
-    if not objectives:
-        raise InputError("the model has no active objective: give it a `pyo.Objective`")
-    if len(objectives) > 1:
-        names = listing(each.name for each in objectives)
-        raise InputError(
-            f"the model has several active objectives ({names}): deactivate all but one"
-        )
-    return objectives[0]
-
-
-def check_integers(m: pyo.ConcreteModel, name: str | None) -> None:
-    """Refuse a binary or integer variable, unless the solver of this name handles it."""
-    variables = m.component_data_objects(pyo.Var, active=True)
-    discrete = [each.name for each in variables if not (each.fixed or each.is_continuous())]
-    if discrete and not (name or "").lower().startswith(INTEGER_SOLVERS):
-        raise InputError(
-            f"the model has the binary or integer variable {listing(discrete)}, which "
-            f"{name or 'the default solver'} would treat as continuous: fix it, or name a solver "
-            "such as bonmin or scip"
-        )
-
-
 def solve(m: pyo.Block, name: str | None, options: Options, warm: bool) -> tuple[SolveStatus, str]:
     """Try each set of options until one is conclusive. Returns a note on an optimum too."""
     for attempt in [WARM, *COLD] if warm else COLD:
         status = run(m, name, options | attempt)
         if status in CONCLUSIVE:
-            break
-    return status, STATIONARY if attempt is LAST_RESORT else ""
+            return status, STATIONARY if attempt is LAST_RESORT else ""
+    return status, ""
 
 
 def run(m: pyo.ConcreteModel, name: str | None, options: Options) -> SolveStatus:

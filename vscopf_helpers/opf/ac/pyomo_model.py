@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
+from pyomo.common.modeling import unique_component_name
+from pyomo.repn import generate_standard_repn
 
 from ..problem import Problem
 from ..solution import Solution, Start
@@ -12,14 +14,16 @@ from . import nlp
 from .model import AcModel
 from .program_copy import ProgramCopy
 from .pyomo_block import OpfBlock
+from .pyomo_formulation import Expression
 from .solver_options import options_for_scale
+from .users_model import check_model
 
 
 class PyomoModel(AcModel):
     """The model `m`: one `OpfBlock`, a copy of the program's stressed points, and an objective.
 
     `extend` may change or replace `m.objective`. Whatever it leaves active is optimised in place of
-    the cost, except while the surplus is sought: then `m.weighted` is.
+    the cost, except while the surplus is sought: then `_weighted` is.
     """
 
     def __init__(self, problem: Problem, start: Start) -> None:
@@ -36,15 +40,21 @@ class PyomoModel(AcModel):
         self._copy = ProgramCopy(m.two_point, self.program, shared)
         m.cost.expr += problem.price * sum(self._copy.x[k] for k in self.set_point_cost)
 
-        self._plain_cost = m.cost.expr
-        self._plain_objective = m.cost / problem.price
-        m.objective = pyo.Objective(expr=self._plain_objective)
+        plain_cost = m.cost.expr
+        plain_objective = m.cost / problem.price
+        self._objective = m.objective = pyo.Objective(expr=plain_objective)
         nlp.add_multipliers(m)
         if problem.extend:
             problem.extend(m)
-            nlp.check_integers(m, problem.solver)
-        self._objective = nlp.only_objective(m)
-        m.weighted = pyo.Objective(expr=0)
+            self._objective = check_model(m, [self.opf], problem.solver)
+        is_plain = self._objective.expr is plain_objective and self._objective.is_minimizing()
+        self._has_own_objective = not is_plain
+        self._has_own_cost = m.cost.expr is not plain_cost
+
+        growth = _steepest(m.cost.expr) / _steepest(plain_cost) if self._has_own_cost else 1
+        self._cost_growth = max(growth, 1)
+        self._weighted = pyo.Objective(expr=0)
+        m.add_component(unique_component_name(m, "weighted"), self._weighted)
         self._is_warm = False
 
     def start_from(self, point: Start) -> None:
@@ -69,13 +79,14 @@ class PyomoModel(AcModel):
         self._is_warm = True
         self._copy.read_back(m.dual)
 
-        objective = self._objective
-        is_own = objective.active and objective.expr is not self._plain_objective
-        found = self.opf.solution(m.dual, unit=int(objective.sense) if is_own else problem.price)
+        is_own = self._has_own_objective and self._objective.active
+        found = self.opf.solution(
+            m.dual, unit=int(self._objective.sense) if is_own else problem.price
+        )
         found = replace(found, vg=self.set_points(self.opf.state), note=note)
         if is_own:
-            return replace(found, own_objective=pyo.value(objective))
-        if m.cost.expr is not self._plain_cost:
+            return replace(found, own_objective=pyo.value(self._objective))
+        if self._has_own_cost:
             return replace(found, own_cost=pyo.value(m.cost))
         return found
 
@@ -88,10 +99,18 @@ class PyomoModel(AcModel):
         m.surplus.fixed = least == most
 
         cost = m.cost / self.problem.price
-        m.weighted.expr = self.cost_weight * cost - self.surplus_weight * m.surplus
+        if self.cost_weight < 1:  # it only breaks ties, however much `extend` has added to it
+            cost = cost / self._cost_growth
+        self._weighted.expr = self.cost_weight * cost - self.surplus_weight * m.surplus
         if self.surplus_weight:
             self._objective.deactivate()
-            m.weighted.activate()
+            self._weighted.activate()
         else:
             self._objective.activate()
-            m.weighted.deactivate()
+            self._weighted.deactivate()
+
+
+def _steepest(cost: Expression) -> float:
+    """The largest of its linear and quadratic coefficients; 1 if it has none."""
+    terms = generate_standard_repn(cost)
+    return max(map(abs, [*terms.linear_coefs, *terms.quadratic_coefs]), default=1)

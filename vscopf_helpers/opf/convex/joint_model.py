@@ -8,7 +8,8 @@ import numpy as np
 from ...errors import InputError
 from ..solution import Solution
 from . import conic
-from .socp import OUTPUT, Relaxation
+from .lifting import OWN
+from .socp import Relaxation
 
 # Tried until one solves cleanly: the solver's unit, as a share of the objective's typical
 # coefficient, and Clarabel's settings. Near the largest threshold the multipliers are large, and
@@ -32,6 +33,9 @@ class JointConicModel:
         self.solver = solver
         if not program.objective.variables():
             raise InputError("the problem has no objective, or one without a variable")
+        for parameter in program.parameters():
+            if parameter.value is None:
+                raise InputError(f"the parameter {parameter.name()} has no value")
         if not program.is_dcp():
             raise InputError("the problem is not convex by CVXPY's rules (DCP)")
         conic.check_integers(program, solver)
@@ -77,7 +81,7 @@ class JointConicModel:
         own = [each for part in self.parts for each in (part.c_ii, part.pg, part.qg)]
         known = {variable.id for expression in own for variable in expression.variables()}
         for variable in self.program.variables():
-            if variable.name() == OUTPUT and variable.id not in known:
+            if variable.name() == OWN and variable.id not in known:
                 raise InputError("the problem uses a relaxation that is not among those given")
 
 

@@ -19,6 +19,7 @@ import scipy.sparse as sp
 from ...grid.network import Network
 
 LEAST_FLOW = 1e-6  # p.u.; gives the currents of an idle grid a unit
+OWN = "variable of a relaxation"  # the name by which a user's problem is found to have one
 ROUNDING = 1e-14  # what is left of two equal coefficients when one is taken from the other
 
 
@@ -64,7 +65,7 @@ class Lifting(Pairs):
             tap=net.tap[self.lead],
             drop=net.impedance[self.lead] * _current_units(net, self.lead, va, headroom),
         )
-        self.c_ii = cp.Variable(net.size)
+        self.c_ii = cp.Variable(net.size, name=OWN)
         self._variables = cp.hstack([self.c_ii, self.P, self.Q, self.L])
         self.V_from, self.V_to = self._end_voltages(net)
         self.I_from, self.I_to = _end_currents(net, self.V_from, self.V_to)

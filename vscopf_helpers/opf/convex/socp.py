@@ -26,12 +26,11 @@ from ..problem import Problem
 from ..solution import Solution
 from .angles import recover_angles
 from .boxes import Boxes, largest_injection, least_injection, output_range
-from .lifting import Lifting, Product
+from .lifting import OWN, Lifting, Product
 
 HEADROOM = 0.3  # the scaling of the currents that is tried first: see `lifting`
 Z_CEILING = 1.5  # times 1 / vmin, the most that z needs: so this limit never binds
 LEAST_VMIN = 0.01  # p.u.; keeps that ceiling finite
-OUTPUT = "scaled output of a relaxation"  # the name by which its variables are known
 
 
 class Relaxation:
@@ -90,7 +89,7 @@ class Relaxation:
     def _add_generator_variables(self) -> None:
         self._scaled_output: dict[Quantity, cp.Variable] = {}
         for quantity in ("p", "q"):
-            output = cp.Variable(len(self.net.generators), name=OUTPUT)
+            output = cp.Variable(len(self.net.generators), name=OWN)
             low, high = output_range(self.net, quantity)
             self.boxes.add(output, low / self.scale, high / self.scale)
             self._scaled_output[quantity] = output
