@@ -1,6 +1,8 @@
 """Sphinx's settings for `make book`. The sources are the checkout's own files, where they lie."""
 
+import re
 import sys
+from dataclasses import is_dataclass
 from importlib.resources import files
 from pathlib import Path
 
@@ -27,7 +29,8 @@ myst_dmath_allow_space = False  # "$/h" twice in a paragraph is no formula
 smartquotes_action = "D"  # dashes only: a quoted status is there to be copied
 
 default_role = "code"  # the docstrings' backticks
-autodoc_default_options = {"members": True}
+INTERNAL = "of, for_user, shown_measures"  # only the package itself calls these
+autodoc_default_options = {"members": True, "exclude-members": INTERNAL}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings say in words what each argument takes
 napoleon_numpy_docstring = False
@@ -41,8 +44,9 @@ MATHJAX = files("mathjax") / "static" / "mathjax" / "es5" / mathjax_path
 
 html_theme = "furo"
 html_title = project
-html_static_path = ["book.css", str(MATHJAX)]
+html_static_path = ["book.css", "book.js", str(MATHJAX)]
 html_css_files = ["book.css"]
+html_js_files = ["book.js"]
 html_extra_path = ["index.html"]
 html_show_copyright = False
 html_sourcelink_suffix = ""
@@ -56,7 +60,31 @@ def mark_untyped(
         lines[0] = f": {lines[0]}"
 
 
+def escape_bars(
+    app: Sphinx, kind: str, name: str, member: object, options: object, lines: list[str]
+) -> None:
+    """Keep a magnitude such as |V| from being read as a substitution. Code is left as it is."""
+    code_or_bar = re.compile(r"(>>>.*|`.*?`)|\|")
+    lines[:] = [code_or_bar.sub(lambda found: found[1] or r"\|", line) for line in lines]
+
+
+def hide_fields(
+    app: Sphinx, kind: str, name: str, member: object, *rest: object
+) -> tuple[str, None] | None:
+    """Show no signature for a dataclass: users are handed these, and it lists private fields."""
+    return ("", None) if is_dataclass(member) else None
+
+
+def rank_tasks_first(app: Sphinx) -> None:
+    """Put a `task` at the top of a search for any of its words. Nearly every page has "margin"."""
+    app.env.domains["std"].object_types["task"].attrs["searchprio"] = 0
+
+
 def setup(app: Sphinx) -> None:
     """Register with Sphinx."""
     app.add_lexer("csv", TextLexer)  # Pygments knows no CSV
     app.connect("autodoc-process-docstring", mark_untyped, priority=0)  # before Napoleon
+    app.connect("autodoc-process-docstring", escape_bars)
+    app.connect("autodoc-process-signature", hide_fields)
+    app.add_crossref_type("task", "task", objname="function")
+    app.connect("builder-inited", rank_tasks_first)
