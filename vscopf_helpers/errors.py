@@ -33,6 +33,9 @@ class NotSolvedError(_MessageFirst, RuntimeError):
         super().__init__(message)
         self.status = status
 
+    def _render_traceback_(self) -> list[str]:
+        return [*super()._render_traceback_(), f"status: {self.status}"]
+
 
 def listing(items: Iterable[object], most: int = 5) -> str:
     """The first few items, for a one-line message."""

@@ -82,6 +82,12 @@ def test_an_infeasible_setting_is_a_row_of_a_sweep(tmp_path):
 
 
 @pytest.mark.notebook
+def test_a_lesson_that_an_infeasible_threshold_stops_fails_no_sweep(tmp_path):
+    assert main(["reproduce", "model", "--each", "threshold", "0.9", "--out", str(tmp_path)]) == 0
+    assert list(pd.read_csv(tmp_path / "runs.csv").status) == ["infeasible"]
+
+
+@pytest.mark.notebook
 def test_without_a_dispatch_the_summary_and_the_report_are_still_saved(tmp_path):
     target = tmp_path / "dispatch.m"
     given = ["-p", "case_name", "case9", "-p", "threshold", "0.99", "-p", "write_to", str(target)]

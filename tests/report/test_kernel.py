@@ -56,4 +56,7 @@ def test_our_errors_show_their_message_first():
     NotebookClient(notebook, kernel_manager_class=_OwnKernel, allow_errors=True).execute()
     [error] = notebook.cells[0].outputs
     assert error.traceback[0].startswith("NotSolvedError: there is no dispatch: threshold 0.99")
-    assert error.traceback[1:] == ['  from line 2: vh.solve("case9", 0.99).buses']
+    assert error.traceback[1:] == [
+        '  from line 2: vh.solve("case9", 0.99).buses',
+        "status: infeasible",
+    ]

@@ -45,7 +45,7 @@ class Execution(NamedTuple):
     Attributes:
         saved: the notebook with its outputs; None if its kernel died.
         tables: those that it shows, as plain text.
-        error: empty if it ran to its end.
+        error: empty if it ran to its end, or was stopped by a setting that is infeasible.
         infeasible: words on the settings that have no dispatch; empty if there are none.
     """
 
@@ -139,12 +139,14 @@ def _execute(task: Task, show_bars: bool) -> Execution:
     path = task.path
     given = changed(path, task.parameters)
     error = ""
+    is_infeasible = False
     with TemporaryDirectory() as folder:
         draft = Path(folder) / path.name
         try:
             _run_papermill(path, draft, given, show_bars)
         except papermill.PapermillExecutionError as failure:
             error = f"{failure.ename}: {failure.evalue}"
+            is_infeasible = "status: infeasible" in failure.traceback  # see `NotSolvedError`
         except RuntimeError as failure:  # the kernel died
             return Execution(task, perf_counter() - started, error=str(failure))
         notebook = read(draft)
@@ -157,13 +159,14 @@ def _execute(task: Task, show_bars: bool) -> Execution:
     if target.resolve() == path.resolve() and (given or error or not is_ours(path)):
         target = task.root / "runs" / path.name
     write_atomically(target, nbformat.writes(notebook) + "\n")
+    infeasible = outputs.marked(notebook, outputs.INFEASIBLE_MARK)
     return Execution(
         task,
         perf_counter() - started,
         saved=target,
         tables=outputs.marked(notebook, outputs.TABLE_MARK),
-        error=error,
-        infeasible="; ".join(outputs.marked(notebook, outputs.INFEASIBLE_MARK)),
+        error="" if is_infeasible else error,
+        infeasible=error if is_infeasible else "; ".join(infeasible),
     )
 
 

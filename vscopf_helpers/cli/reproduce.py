@@ -120,7 +120,7 @@ def _check(paths: list[Path], arguments: Namespace) -> Reply:
         tasks = [Task(path, root, flags | {"output_dir": str(root)}) for path in paths]
         for run in _announced(tasks, at_once=1):
             path = run.task.path
-            if run.error:
+            if run.error or run.infeasible:
                 failures.append(path.stem)
             else:
                 results.compare_notebook(comparison, path, root / "notebooks" / path.name)
