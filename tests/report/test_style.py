@@ -44,3 +44,9 @@ def test_a_new_figure_changes_no_setting():
     before = dict(mpl.rcParams.copy())
     new_figure()
     assert dict(mpl.rcParams.copy()) == before
+
+
+def test_a_second_curve_on_our_own_axes_keeps_their_style():
+    found = vh.assess("case9")
+    ax = found.plot(found.plot(label="first"), label="second")
+    assert {text.get_fontsize() for text in ax.get_legend().get_texts()} == {7}

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 TABLE_MARK = "vscopf_table"  # in the metadata of an output that is a table
 INFEASIBLE_MARK = "vscopf_infeasible"  # of one that names the settings without a dispatch
 KEPT_METADATA = ("tags", "mystnb")  # of a cell; the latter has a figure's alternative text
-PROGRESS_BAR = re.compile(r"\r?\w+: +\d+%\|[^|\n]*\| \d+/\d+\n?")  # "name:  50%|##  | 2/4"
+PROGRESS_BAR = re.compile(r"\r?\w+: +(\d+%)?\|[^|\n]*\| \d+/\d+\n?")  # "name:  50%|##  | 2/4"
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -34,12 +34,15 @@ class _NoseCurve(NamedTuple):
 # What has been drawn, so that drawing more on the same axes never changes its meaning.
 _nose_curves: WeakKeyDictionary[Line2D, _NoseCurve] = WeakKeyDictionary()
 _own_titles: WeakKeyDictionary[Axes, list[str]] = WeakKeyDictionary()
+_own_figures: WeakSet[Figure] = WeakSet()  # what is added to these has the house style too
 
 
 @contextmanager
 def canvas(ax: Axes | None, title: str, size: tuple[float, float] = (4.2, 2.6)) -> Iterator[Axes]:
     """The caller's axes or, in the house style, new ones that a notebook shows."""
-    with _new_axes(size) if ax is None else nullcontext(ax) as axes:
+    figure = _new_figure(size) if ax is None else ax.figure
+    with house_style() if figure in _own_figures else nullcontext():
+        axes = figure.subplots() if ax is None else ax
         _add_title(axes, title)
         yield axes
 
@@ -54,15 +57,13 @@ def _add_title(ax: Axes, title: str) -> None:
         ax.set_title(", ".join(titles), parse_math=False)
 
 
-@contextmanager
-def _new_axes(size: tuple[float, float]) -> Iterator[Axes]:
+def _new_figure(size: tuple[float, float]) -> Figure:
+    """The first starts the backend, whose changes to `rcParams` a style's context would undo."""
     from matplotlib import pyplot
 
-    # The first figure starts the backend, which changes `rcParams`. It is made outside the
-    # context, because leaving that would undo those changes.
     figure = pyplot.figure(figsize=size, dpi=STYLE["figure.dpi"], layout="constrained")
-    with house_style():
-        yield figure.subplots()
+    _own_figures.add(figure)
+    return figure
 
 
 def as_png(draw: Callable[[Axes], object]) -> bytes:
