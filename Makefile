@@ -14,8 +14,10 @@ quick: $(READY)  ## the same on small cases, into quick/
 verify: $(READY)  ## rerun every notebook, and compare every number with the committed ones
 	$(BIN)/vscopf reproduce --check
 
+# Without autosave, which would make an exercise's parameters the notebook's own.
 lab: $(READY)
-	$(BIN)/jupyter lab notebooks/00_contents.ipynb --ServerApp.root_dir=.
+	$(BIN)/jupyter lab notebooks/00_contents.ipynb --ServerApp.root_dir=. \
+		--LabApp.app_settings_dir="$(CURDIR)/.jupyter"
 
 # From nothing each time, so that no stale page hides a broken link. Any warning fails the build.
 .PHONY: book

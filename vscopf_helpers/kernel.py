@@ -1,11 +1,13 @@
 """The notebook that is running, if there is one: who runs it, and with which parameters."""
 
 import ast
+import re
 import sys
 from contextlib import suppress
 from typing import Any
 
 INJECTED = "# Parameters\n"  # how the cell that papermill adds begins
+MAGIC = re.compile(r"^[%!].*", re.MULTILINE)  # a line for IPython, which is no Python
 
 
 def shell() -> Any:
@@ -42,7 +44,7 @@ def assignments(source: str) -> dict[str, ast.expr]:
     """What a cell assigns to plain names."""
     assigned = {}
     with suppress(SyntaxError):
-        for statement in ast.parse(source).body:
+        for statement in ast.parse(MAGIC.sub("", source)).body:
             match statement:
                 case ast.Assign(targets=[ast.Name(name)], value=value):
                     assigned[name] = value

@@ -31,7 +31,8 @@ def own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cells = [
         new_code_cell(
-            'x: int = 2\nother = dict()\noutput_dir = ""', metadata={"tags": ["parameters"]}
+            '%precision 3\nx: int = 2\nother = dict()\noutput_dir = ""',
+            metadata={"tags": ["parameters"]},
         ),
         new_code_cell(OWN),
         new_markdown_cell("The square is 4.", metadata={"tags": ["reading"]}),
@@ -60,14 +61,30 @@ def test_a_users_notebook_runs_beside_itself_with_parameters_as_typed(own, tmp_p
 
 @pytest.mark.notebook
 def test_a_failed_run_spoils_no_other_and_keeps_its_row(own, tmp_path):
-    assert main(["reproduce", "mine.ipynb", "--each", "x", "[0, 4]", "--out", "out"]) == 1
+    assert main(["reproduce", "mine.ipynb", "--each", "x", "[0, -4]", "--out", "out"]) == 1
     inverses = pd.read_csv(tmp_path / "out/inverses.csv")
-    assert list(inverses.x) == [0, 4] and inverses.inverse[1] == 0.25
+    assert list(inverses.x) == [0, -4] and inverses.inverse[1] == -0.25
     assert inverses.status[0] == "failed" and "ZeroDivisionError" in inverses.message[0]
     assert list(pd.read_csv(tmp_path / "out/squares.csv").columns) == ["x", "square", "given"]
     runs = pd.read_csv(tmp_path / "out/runs.csv")
     assert list(runs.status) == ["failed", "ok"]
     assert all((tmp_path / "out" / notebook).is_file() for notebook in runs.notebook)
+
+    assert main(["reproduce", "mine.ipynb", "--each", "x", "0", "--out", "out", "--quick"]) == 1
+    assert {path.name for path in (tmp_path / "out").glob("*.csv")} == {"runs.csv", "squares.csv"}
+
+
+@pytest.mark.notebook
+def test_a_default_replaces_an_earlier_runs_value(own, tmp_path):
+    assert main(["reproduce", "mine.ipynb", "-p", "x", "5"]) == 0
+    assert main(["reproduce", "runs/notebooks/mine.ipynb", "--each", "x", "2", "--out", "out"]) == 0
+    assert list(pd.read_csv(tmp_path / "out/squares.csv").square) == [4]
+
+
+def test_a_run_without_an_output_dir_is_refused(own, capsys):
+    nbformat.write(new_notebook(cells=[new_code_cell(OWN)]), own)
+    assert main(["reproduce", "mine.ipynb"]) == 2
+    assert "output_dir" in capsys.readouterr().err
 
 
 @pytest.mark.notebook
@@ -110,7 +127,7 @@ def test_without_a_dispatch_the_summary_and_the_report_are_still_saved(tmp_path)
         (["tour", "--check", "--each", "threshold", "[0.8]"], "--each"),
         (["mine.ipynb", "--check"], "of your own"),
         (["mine.ipynb", "--style", "ggplot"], "parameter 'style'"),
-        (["other.ipynb"], "no notebook"),
+        (["elsewhere/tour.ipynb"], "no notebook"),
         (["tour", "--style", "none.mplstyle"], "is no file"),
     ],
 )

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..files import csv_text, write_atomically
+from ..files import write_atomically
 from .notebooks import Execution
 
-TABLES = "data/results"  # under a run's folder
+TABLES = "**/data/results/*.csv"  # under a run's folder, or its quick/
+OVERVIEW = "runs.csv"
 LONGEST_NAME = 100  # of a folder
 
 
@@ -35,10 +36,18 @@ def settings(each: Mapping[str, Sequence[Any]]) -> list[Setting]:
     return found
 
 
-def remove_tables(root: Path) -> None:
-    """Those of an earlier run in this folder would pass for the next one's, should that fail."""
-    for path in (root / TABLES).glob("*.csv"):
-        path.unlink()
+def folder_of(setting: Setting, top: Path) -> Path:
+    """Where a setting's run writes."""
+    return top / "runs" / setting.name
+
+
+def remove_tables(chosen: Sequence[Setting], top: Path) -> None:
+    """Those of an earlier sweep would pass for this one's, should its runs fail."""
+    for path in top.glob(f"runs/[0-9]*_*/{TABLES}"):
+        (top / _collected_name(path)).unlink(missing_ok=True)
+    for setting in chosen:
+        for path in list(folder_of(setting, top).glob(TABLES)):
+            path.unlink()
 
 
 def collect(runs: Sequence[tuple[Setting, Execution]], top: Path) -> list[Path]:
@@ -47,17 +56,22 @@ def collect(runs: Sequence[tuple[Setting, Execution]], top: Path) -> list[Path]:
     A run that lacks a table has one row in it, which says why.
     """
     tables: dict[str, dict[int, pd.DataFrame]] = defaultdict(dict)
-    for k, (_, run) in enumerate(runs):
-        for path in sorted((run.task.root / TABLES).glob("*.csv")):
-            tables[path.name][k] = _read(path)
-    for k, (_, run) in enumerate(runs):
+    for k, (setting, run) in enumerate(runs):
+        for path in sorted(folder_of(setting, top).glob(TABLES)):
+            tables[_collected_name(path)][k] = _read(path)
         notebook = run.saved.relative_to(top).as_posix() if run.saved else ""
-        tables["runs.csv"][k] = _ending(run).assign(notebook=notebook)
+        tables[OVERVIEW][k] = _ending(run).assign(notebook=notebook)
 
     for name, by_run in tables.items():
         parts = [by_run.get(k, _ending(run)) for k, (_, run) in enumerate(runs)]
-        write_atomically(top / name, csv_text(_joined([setting for setting, _ in runs], parts)))
+        table = _joined([setting for setting, _ in runs], parts)
+        # Not `csv_text`, which would take a negative number, as text, for a formula.
+        write_atomically(top / name, table.to_csv(index=False, lineterminator="\n"))
     return [top / name for name in tables]
+
+
+def _collected_name(table: Path) -> str:
+    return f"table_{OVERVIEW}" if table.name == OVERVIEW else table.name
 
 
 def _read(path: Path) -> pd.DataFrame:
@@ -70,7 +84,8 @@ def _read(path: Path) -> pd.DataFrame:
 
 def _ending(run: Execution) -> pd.DataFrame:
     status = "failed" if run.error else "infeasible" if run.infeasible else "ok"
-    return pd.DataFrame([{"status": status, "message": run.error or run.infeasible}])
+    message = run.error or run.infeasible.removeprefix("infeasible: ")
+    return pd.DataFrame([{"status": status, "message": message}])
 
 
 def _joined(chosen: list[Setting], parts: list[pd.DataFrame]) -> pd.DataFrame:

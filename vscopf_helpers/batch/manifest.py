@@ -45,7 +45,7 @@ def record(
             "socp": f"Clarabel {version('clarabel')}",
         },
         "hardware": _hardware(),
-        "parameters": {name: _storable(value) for name, value in (parameters or {}).items()},
+        "parameters": dict(parameters or {}),
         "case_checksums": cases,
         "files": sorted(files),
     }
@@ -56,8 +56,8 @@ def record(
         write_atomically(path, json.dumps(manifest, indent=1) + "\n")
 
 
-def _storable(value: object) -> object:
-    """In JupyterLab, a parameter may be anything, such as a pandapower net."""
+def storable(value: object) -> object:
+    """A copy that JSON can hold. In JupyterLab, a parameter may be anything."""
     try:
         return json.loads(json.dumps(value, allow_nan=False))
     except (TypeError, ValueError):

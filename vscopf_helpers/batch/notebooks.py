@@ -22,7 +22,7 @@ from ..files import write_atomically
 from ..locations import RESOURCES
 from . import outputs
 from .check.left_out import MACHINE_DEPENDENT
-from .parameters import changed, changes_results, has_tag, read
+from .parameters import changed, changes_results, defaults, has_tag, read
 
 CONTENTS = "00_contents.ipynb"
 NUMBERED_LINK = re.compile(r"^\d+\. \[.*?\]\((\w+\.ipynb)\)", re.MULTILINE)  # 1. [Title](file)
@@ -81,12 +81,11 @@ def find(names: Iterable[str] = ()) -> list[Path]:
     chosen = set()
     for name in names:
         file = Path(name).expanduser().resolve()
+        stem = Path(name).name.removesuffix(".ipynb")
         if file.suffix == ".ipynb" and file.is_file():
             chosen.add(next((path for path in paths if path.samefile(file)), file))
-        elif (stem := file.name.removesuffix(".ipynb")) in known:
+        elif stem in known and Path(name).parent.name in ("", "notebooks"):
             chosen.add(known[stem])
-            if Path(name).name != name:
-                print(f"warning: there is no file {name}, so our own {stem} runs", file=sys.stderr)
         else:
             ours = ", ".join(map(short_name, paths))
             raise InputError(f"no notebook {name!r}: name an .ipynb file, or one of {ours}")
@@ -138,12 +137,15 @@ def _execute(task: Task, show_bars: bool) -> Execution:
     started = perf_counter()
     path = task.path
     given = changed(path, task.parameters)
+    # A user's notebook may hold an earlier run's values, which a default must replace too.
+    declared = {name: task.parameters[name] for name in defaults(path) if name in task.parameters}
+    injected = given if is_ours(path) else declared
     error = ""
     is_infeasible = False
     with TemporaryDirectory() as folder:
         draft = Path(folder) / path.name
         try:
-            _run_papermill(path, draft, given, show_bars)
+            _run_papermill(path, draft, injected, show_bars)
         except papermill.PapermillExecutionError as failure:
             error = f"{failure.ename}: {failure.evalue}"
             is_infeasible = "status: infeasible" in failure.traceback  # see `NotSolvedError`

@@ -58,11 +58,22 @@ def changed(path: Path, parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def changes_results(notebook: NotebookNode, names: Iterable[str]) -> bool:
-    """Whether setting these parameters does. Some notebooks are quick as they are."""
-    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
-    beyond_setup = re.sub(r"^(quick|run) = .*", "", code, flags=re.MULTILINE)
+    """Whether a run with these parameters changed may have other results than the saved ones."""
     matter = set(names).difference(WITHOUT_EFFECT_ON_RESULTS)
-    return bool(matter if re.search(r"\bquick\b", beyond_setup) else matter - {"quick"})
+    if not _is_shortened_by_quick(notebook):
+        matter.discard("quick")
+    return bool(matter)
+
+
+def _is_shortened_by_quick(notebook: NotebookNode) -> bool:
+    """Not if it only sets `quick`, and passes it to `Run`."""
+    lines = _code_of(notebook).splitlines()
+    others = (line for line in lines if not line.startswith(("quick = ", "run = ")))
+    return any(re.search(r"\bquick\b", line) for line in others)
+
+
+def _code_of(notebook: NotebookNode) -> str:
+    return "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
 
 
 def check_names(paths: list[Path], names: Iterable[str]) -> None:
@@ -71,10 +82,24 @@ def check_names(paths: list[Path], names: Iterable[str]) -> None:
     for name in names:
         if name in known:
             continue
-        hint = f"there are {', '.join(known)}" if known else "no cell has the tag `parameters`"
+        hint = (
+            f"there are {', '.join(known)}"
+            if known
+            else "no cell with the tag `parameters` sets any"
+        )
         if near := difflib.get_close_matches(name, known):
             hint = f"did you mean {near[0]}?"
         raise InputError(f"no chosen notebook has a parameter {name!r}; {hint}")
+
+
+def check_takes_output_dir(path: Path) -> None:
+    """Without that parameter, a notebook's `Run` would write among the committed results."""
+    has_run = re.search(r"\bRun\(", _code_of(read(path)))
+    if has_run and "output_dir" not in defaults(path):
+        raise InputError(
+            f'{path.name} makes a `Run`: put `output_dir = ""` into its cell with the tag '
+            "`parameters`, and pass that to `Run`"
+        )
 
 
 def as_typed(value: Any) -> Any:

@@ -11,7 +11,14 @@ from typing import Any
 
 from ..batch import each, notebooks
 from ..batch.notebooks import Execution, Task
-from ..batch.parameters import OF_THE_MACHINE, as_list, as_typed, check_names, defaults
+from ..batch.parameters import (
+    OF_THE_MACHINE,
+    as_list,
+    as_typed,
+    check_names,
+    check_takes_output_dir,
+    defaults,
+)
 from ..display.style import read_style
 from ..errors import InputError
 from ..locations import INSTALLED, RESOURCES, home, output_root
@@ -30,16 +37,13 @@ def reproduce(arguments: Namespace) -> Reply:
     parameters = _parameters(paths, arguments)
     if arguments.each:
         return _sweep(paths, parameters, arguments.each)
-    if not all(map(notebooks.is_ours, paths)):
-        _check_names_differ(paths)
-        parameters.setdefault("output_dir", OWN_OUTPUT)
-    quick = parameters.get("quick", False)
-    root = output_root(parameters.get("output_dir"), quick)
+    _check_names_differ(paths)
     # A quick run is mostly start-up, so its notebooks run side by side.
-    at_once = _share_workers(parameters) if quick else 1
+    at_once = _share_workers(parameters) if parameters.get("quick") else 1
+    tasks = [_task(path, parameters) for path in paths]
 
     failures = []
-    for run in _announced([Task(path, root, parameters) for path in paths], at_once):
+    for run in _announced(tasks, at_once):
         if arguments.notebooks:
             _print_tables(run.tables)
         elif notebooks.short_name(run.task.path) == notebooks.FIRST:
@@ -48,8 +52,19 @@ def reproduce(arguments: Namespace) -> Reply:
             print(f"saved as {run.saved}", file=sys.stderr)
         if run.error or run.infeasible:
             failures.append(run.task.path.stem)
-    print(f"tables and figures are in {root / 'figures'}", file=sys.stderr)
+    for folder in filter(Path.is_dir, {task.root / "figures" for task in tasks}):
+        print(f"tables and figures are in {folder}", file=sys.stderr)
     return _reply(failures)
+
+
+def _task(path: Path, parameters: dict[str, Any]) -> Task:
+    """Without --out, a user's notebook writes where it says itself, or else to ./runs."""
+    declared = defaults(path)
+    output_dir = parameters.get("output_dir") or declared.get("output_dir")
+    if not output_dir or output_dir is ...:
+        output_dir = "" if notebooks.is_ours(path) else OWN_OUTPUT
+    quick = "quick" in declared and parameters.get("quick", declared["quick"])
+    return Task(path, output_root(output_dir, quick), parameters | {"output_dir": output_dir})
 
 
 def _sweep(paths: list[Path], parameters: dict[str, Any], lists: list[list[str]]) -> Reply:
@@ -61,12 +76,11 @@ def _sweep(paths: list[Path], parameters: dict[str, Any], lists: list[list[str]]
     out = home(parameters.get("output_dir") or Path(OWN_OUTPUT, path.stem))
     quick = parameters.get("quick", False)
     at_once = 1 if notebooks.measures_time(path) and not quick else _share_workers(parameters)
-    tasks = []
-    for setting in chosen:
-        folder = out / "runs" / setting.name
-        given = parameters | setting.values | {"output_dir": str(folder)}
-        tasks.append(Task(path, output_root(folder, quick), given))
-        each.remove_tables(tasks[-1].root)
+    tasks = [
+        _task(path, parameters | setting.values | {"output_dir": str(each.folder_of(setting, out))})
+        for setting in chosen
+    ]
+    each.remove_tables(chosen, out)
 
     with _cache_in(os.environ.get(CACHE) or str(home(parameters.get("output_dir")) / ".cache")):
         runs = list(_announced(tasks, at_once, [setting.name for setting in chosen]))
@@ -87,6 +101,8 @@ def _values_to_sweep(
             raise InputError(f"--each cannot vary {name}, which says how or where the runs go")
         if not values[name]:
             raise InputError(f"--each {name} was given no values")
+    if "output_dir" not in defaults(path):
+        print("warning: without a parameter `output_dir`, no table is collected", file=sys.stderr)
     if parameters.get("write_to"):
         raise InputError("every run would replace the same file `write_to`: leave it out")
     return values
@@ -208,6 +224,8 @@ def _parameters(paths: list[Path], arguments: Namespace) -> dict[str, Any]:
     typed = [(name, as_typed(value)) for name, value in arguments.parameters]
     parameters = _given_once([*typed, *_parameters_from_flags(arguments).items()])
     check_names(paths, [*dict(typed), *parameters.keys() & {"style"}])
+    for path in paths:
+        check_takes_output_dir(path)
     read_style(str(parameters.get("style") or ""))
     if arguments.scheduler and not any("scheduler" in defaults(path) for path in paths):
         print("warning: no chosen notebook has work for --scheduler", file=sys.stderr)

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -59,7 +58,11 @@ class Run:
         self.quick = quick
         self.jobs = jobs
         self.scheduler = scheduler
-        self.parameters = deepcopy(kernel.parameters())  # before the notebook goes on with them
+        self.parameters = {  # now, before the notebook goes on with them
+            name: manifest.storable(value)
+            for name, value in kernel.parameters().items()
+            if name not in OF_THE_MACHINE
+        }
         self.root = output_root(output_dir, quick)
         if self.root == RESOURCES and self._is_by_hand():
             self.root = RESOURCES / "runs"  # so that trying things replaces no committed result
@@ -161,10 +164,8 @@ class Run:
         That a setting is infeasible is an answer, so it is only shown.
         """
         files = [path.relative_to(self.root).as_posix() for path in self.files]
-        given = {
-            name: value for name, value in self.parameters.items() if name not in OF_THE_MACHINE
-        }
-        manifest.record(self.root / manifest.PLACE, self.name, self.checksums, files, given)
+        place = self.root / manifest.PLACE
+        manifest.record(place, self.name, self.checksums, files, self.parameters)
         if files and kernel.is_interactive():
             print(f"The tables and figures are saved in {self._link(self.root)}.")
         if self.infeasible:
@@ -179,7 +180,7 @@ class Run:
         if kernel.is_interactive():
             return True
         originals = (RESOURCES / "notebooks").glob(f"[0-9][0-9]_{self.name}.ipynb")
-        is_changed = any(changed(path, self.parameters) for path in originals)
+        is_changed = any(changed(path, kernel.parameters()) for path in originals)
         return is_changed and not kernel.has_injected_parameters()
 
     def _link(self, path: Path) -> str:

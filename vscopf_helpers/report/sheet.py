@@ -103,15 +103,20 @@ def _weak_buses(case: Case, assessment: Assessment) -> pd.DataFrame:
 
 
 def _notes(assessments: Mapping[str, Assessment], results: Mapping[str, Result]) -> list[str]:
-    """Failures, then warnings, each once, and last how to read the margins."""
+    """Verdicts and failures, then warnings, each once, and last how to read the margins."""
     labelled: list[tuple[str, Assessment | Result]] = [*assessments.items(), *results.items()]
-    failures = []
-    warnings = []
+    outcomes = [
+        f"{label}: {found.verdict.splitlines()[0]}"
+        for label, found in assessments.items()
+        if found.required and found.verdict
+    ]
+    of_the_case = labelled[0][1].warnings
+    warnings = list(of_the_case)
     for label, subject in labelled:
         if subject.status not in SUCCESSES:
-            failures.append(f"{label}: {subject.message}")
-        warnings += subject.warnings
-    notes = list(dict.fromkeys(failures + warnings))
+            outcomes.append(f"{label}: {subject.message}")
+        warnings += [f"{label}: {each}" for each in subject.warnings if each not in of_the_case]
+    notes = list(dict.fromkeys(outcomes + warnings))
     left_out = len(notes) - MOST_NOTES
     if left_out > 0:
         notes = [*notes[:MOST_NOTES], f"and {left_out} more, printed in the notebook"]
