@@ -147,7 +147,7 @@ def test_each_form_of_a_long_table_leaves_out_its_times_alone(write, read):
 def test_a_card_leaves_out_its_time_alone_even_in_a_frame():
     def page(seconds, cost):
         card = html.card("case9", "optimal", {"solve_seconds": seconds, "cost": cost}, notes=[])
-        return html.Framed(card)._repr_html_()
+        return html.Framed(card, "report.html")._repr_html_()
 
     assert differences(read_html, page(0.5, 10), page(12.5, 10)) == []
     assert differences(read_html, page(0.5, 10), page(12.5, 11)) == [

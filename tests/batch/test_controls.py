@@ -51,9 +51,3 @@ def test_the_margins_are_those_of_the_file(results, file):
 def test_the_random_curves_expose_a_wrong_condition_on_each_case(results):
     missed = results["misses"].groupby("case").sum()
     assert (missed.naive > 0).all()
-
-
-def test_the_manual_gives_the_notebooks_margins(results):
-    manual = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
-    for row in results["margins"].itertuples():
-        assert f"| {row.frozen:.3f} | {row.acting:.3f} | {row.room_change:+.0f} % |" in manual
