@@ -290,10 +290,9 @@ def day() -> Rows:
         contenders = {
             linked: our_hours(hours, threshold, most_change),
             separate: our_separate_hours(hours, threshold),
+            rival: peers.casadi_hours(hours, threshold, most_change.to_numpy()),
         }
         comparisons = [Comparison(linked, separate), Comparison(linked, rival, tolerance=2e-5)]
-        if name != "case1354pegase":  # on which it takes over ten minutes
-            contenders[rival] = peers.casadi_hours(hours, threshold, most_change.to_numpy())
         if name == "case118":
             contenders[longer] = our_hours(10 * hours, threshold, most_change)
             comparisons.append(Comparison(longer, linked))
