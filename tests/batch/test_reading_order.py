@@ -8,7 +8,10 @@ import pytest
 
 from vscopf_helpers.batch import notebooks
 
-ORDER = notebooks.reading_order()
+[CONTENTS] = notebooks.find(["contents"])
+LISTS = "\n".join(cell.source for cell in nbformat.read(CONTENTS, 4).cells)
+NUMBERED_LINK = re.compile(r"^\d+\. \[.*?\]\((\w+\.ipynb)\)", re.MULTILINE)  # 1. [Title](file)
+ORDER = [CONTENTS, *map(CONTENTS.with_name, NUMBERED_LINK.findall(LISTS))]
 each_notebook = pytest.mark.parametrize("path", ORDER, ids=notebooks.short_name)
 
 

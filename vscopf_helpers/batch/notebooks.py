@@ -1,6 +1,5 @@
 """Find the notebooks, and run them through papermill."""
 
-import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -24,8 +23,6 @@ from . import outputs
 from .check.left_out import MACHINE_DEPENDENT
 from .parameters import changed, changes_results, defaults, has_tag, read
 
-CONTENTS = "00_contents.ipynb"
-NUMBERED_LINK = re.compile(r"^\d+\. \[.*?\]\((\w+\.ipynb)\)", re.MULTILINE)  # 1. [Title](file)
 FIRST = "table1"  # runs first, as it is the result that most people are waiting for
 READING = "reading"  # the tag of a cell that describes the results at the default parameters
 STOP_SECONDS = 0.2  # between tries to stop the notebooks that are running
@@ -90,13 +87,6 @@ def find(names: Iterable[str] = ()) -> list[Path]:
             ours = ", ".join(map(short_name, paths))
             raise InputError(f"no notebook {name!r}: name an .ipynb file, or one of {ours}")
     return sorted(chosen or paths, key=lambda path: (short_name(path) != FIRST, path))
-
-
-def reading_order() -> list[Path]:
-    """The contents notebook, and then the notebooks in the order of its numbered lists."""
-    contents = RESOURCES / "notebooks" / CONTENTS
-    text = "\n".join(cell.source for cell in read(contents).cells)
-    return [contents, *map(contents.with_name, NUMBERED_LINK.findall(text))]
 
 
 def measures_time(path: Path) -> bool:
