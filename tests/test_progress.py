@@ -7,11 +7,15 @@ import subprocess
 import sys
 import threading
 
+import nbformat
 import psutil
 import pytest
+from nbformat.v4 import new_code_cell, new_notebook
 
 import vscopf_helpers as vh
 from vscopf_helpers import progress
+from vscopf_helpers.batch.notebooks import Task, execute_all
+from vscopf_helpers.parallel import completed
 
 
 @pytest.fixture
@@ -126,17 +130,63 @@ def started(command, tmp_path):
     )
 
 
+def long_work(folder):
+    """Code that marks its beginning and, much later, its end."""
+    begin, end = (f"open({str(folder / name)!r}, 'w').close()" for name in ("begun", "ended"))
+    return f"{begin}; import time; time.sleep(60); {end}"
+
+
+def long_notebook(path):
+    settings = new_code_cell("quick = False\noutput_dir = ''", metadata={"tags": ["parameters"]})
+    nbformat.write(new_notebook(cells=[settings, new_code_cell(long_work(path.parent))]), path)
+    return path
+
+
 @pytest.mark.notebook
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_ctrl_c_stops_a_batch_of_notebooks(jobs, tmp_path):
-    process = started(f"reproduce --quick --jobs {jobs} --out out", tmp_path)
+    names = " ".join(long_notebook(tmp_path / f"long{k}.ipynb").name for k in range(3))
+    process = started(f"reproduce {names} --quick --jobs {jobs} --out out", tmp_path)
     while not (kernels := [c for c in process.children() if "ipykernel_launcher" in c.cmdline()]):
         assert process.poll() is None
         threading.Event().wait(0.05)
     process.send_signal(signal.SIGINT)
     assert b"interrupted" in process.communicate()[1] and process.returncode == 130
     assert not psutil.wait_procs(kernels, timeout=20)[1]
-    assert not list(tmp_path.rglob("*.ipynb"))
+    assert not list((tmp_path / "out").rglob("*.ipynb"))
+
+
+@pytest.fixture
+def interrupt_from_a_thread():
+    """The system may hand Ctrl-C to any thread, and the main one then sleeps on."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def start(has_begun):
+        def interrupt():
+            while not has_begun.exists():
+                threading.Event().wait(0.05)
+            signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+
+        threading.Thread(target=interrupt, daemon=True).start()
+
+    yield start
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.notebook
+def test_ctrl_c_in_any_thread_stops_a_notebook(interrupt_from_a_thread, tmp_path):
+    path = long_notebook(tmp_path / "long.ipynb")
+    interrupt_from_a_thread(tmp_path / "begun")
+    with pytest.raises(KeyboardInterrupt):
+        list(execute_all([Task(path, tmp_path, {})], at_once=1))
+    assert not (tmp_path / "ended").exists()
+
+
+def test_ctrl_c_in_any_thread_stops_the_workers(interrupt_from_a_thread, tmp_path):
+    interrupt_from_a_thread(tmp_path / "begun")
+    with pytest.raises(KeyboardInterrupt):
+        list(completed(exec, [(long_work(tmp_path), {})], jobs=2))
+    assert not (tmp_path / "ended").exists()
 
 
 def test_ctrl_c_within_scs_is_not_swallowed(monkeypatch):

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
-from threading import TIMEOUT_MAX, Thread
+from threading import Thread
 from time import sleep
 from typing import TypeVar
 
@@ -15,6 +15,8 @@ CONNECT_SECONDS = 10  # a scheduler that is silent for so long is taken for a wr
 # The workers already fill the cores, so threads within them would only compete.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "RAYON")}
 WATCH_SECONDS = 0.5  # between a worker's looks at its parent
+# A signal that another thread receives does not end a wait, so no wait is longer than this.
+WAKE_SECONDS = 0.2
 WORKER_DIED = "its worker died, perhaps for lack of memory"
 
 Answer = TypeVar("Answer")
@@ -133,8 +135,8 @@ def _on_cluster(
 
 def _next_done(futures: Collection[Future]) -> Future | None:
     """One that has ended. None if there are none, or at the time limit."""
-    timeout = min(progress.seconds_left(), TIMEOUT_MAX)  # an infinite one is refused
-    if not timeout:
-        return None
-    done, _ = wait(futures, timeout, FIRST_COMPLETED)
-    return next(iter(done), None)
+    while futures and (seconds := progress.seconds_left()):
+        done, _ = wait(futures, min(seconds, WAKE_SECONDS), FIRST_COMPLETED)
+        if done:
+            return done.pop()
+    return None

@@ -19,13 +19,13 @@ from papermill.translators import PythonTranslator, papermill_translators
 from ..errors import InputError
 from ..files import write_atomically
 from ..locations import RESOURCES
+from ..parallel import WAKE_SECONDS
 from . import outputs
 from .check.left_out import MACHINE_DEPENDENT
 from .parameters import changed, changes_results, defaults, has_tag, read
 
 FIRST = "table1"  # runs first, as it is the result that most people are waiting for
 READING = "reading"  # the tag of a cell that describes the results at the default parameters
-STOP_SECONDS = 0.2  # between tries to stop the notebooks that are running
 
 
 class Task(NamedTuple):
@@ -106,12 +106,17 @@ def execute_all(tasks: Sequence[Task], at_once: int) -> Iterator[Execution]:
 
     # Even one at a time runs in a thread: in this one, Jupyter's client would take over Ctrl-C.
     with ThreadPoolExecutor(at_once) as pool:
-        runs = [pool.submit(_execute, task, show_bars) for task in tasks]
+        runs = []
         try:
-            yield from (run.result() for run in runs)
+            for task in tasks:
+                runs.append(pool.submit(_execute, task, show_bars))
+            for run in runs:
+                while not run.done():
+                    wait([run], WAKE_SECONDS)
+                yield run.result()
         finally:
             started = [run for run in runs if not run.cancel()]
-            while wait(started, STOP_SECONDS).not_done:  # one may not have its kernel yet
+            while wait(started, WAKE_SECONDS).not_done:  # one may not have its kernel yet
                 _kill_kernels()
 
 
