@@ -126,10 +126,10 @@ def is_near(v, other):
     return vm_change < LARGEST_VM_CHANGE and va_change < LARGEST_VA_CHANGE
 
 
-def follow(problem_at, point, end):
+def follow(problem_at, point, end, step=1.0):
     """How far from 0 towards `end` the solution `point` can be carried, and the solution there."""
     reached = 0.0
-    step = min(end, 1.0)
+    step = min(end, step)
     just_failed = False
     while reached < end:
         trial = min(reached + step, end)

@@ -11,6 +11,7 @@ from oracle.tables import islands, problem_of, read
 
 IDLE = 1e-6  # p.u.: a unit that gives less has no output
 ENDLESS = 1e5  # p.u. of added load, far beyond what any branch here carries
+FIRST_STEP = 0.01  # p.u. of load; a longer one can pass over a whole range without solutions
 
 
 @dataclass(frozen=True)
@@ -241,7 +242,7 @@ def margin_of(grid, study):
         return replace(problem, injection=problem.injection + change)
 
     end = min(growth.exhausted_at / grid.base_mva, ENDLESS)
-    reached, _ = follow(grown, point, end)
+    reached, _ = follow(grown, point, end, FIRST_STEP)
     if reached == ENDLESS:
         return Margin("endless", margin_mw=np.inf, loading_margin=np.inf, **before_growth)
     status = "source_exhausted" if reached == end else "collapse"

@@ -43,7 +43,7 @@ def test_assess_agrees_with_the_oracle_on_harsh_grids():
 
 
 def test_no_step_leaps_over_a_limit_induced_collapse():
-    assert_holds(checks.harsh_agreement, [15, 155])
+    assert_holds(checks.harsh_agreement, [15, 155, 7128])
 
 
 def test_a_base_case_is_found_in_which_a_stand_in_reference_is_at_a_limit():
