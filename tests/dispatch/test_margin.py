@@ -5,7 +5,6 @@ from grids import each_row, random_grid, reference
 
 import vscopf_helpers as vh
 from vscopf_helpers.cli import main
-from vscopf_helpers.dispatch import margin_search
 from vscopf_helpers.opf.ac import two_point
 
 
@@ -78,7 +77,6 @@ def test_a_proposal_that_continuation_does_not_confirm_is_no_success(monkeypatch
         (point.loading,) = model.program.variables(1.0)
 
     monkeypatch.setattr(two_point.StressedPoint, "__init__", unloaded)
-    monkeypatch.setattr(margin_search, "MAX_ROUNDS", 2)
     result = vh.solve("case39", margin=2.3)
     assert (result.status, result.cost) == ("not_converged", None) and result.best_margin < 2.3
 

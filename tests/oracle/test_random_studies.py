@@ -78,6 +78,10 @@ def test_solve_meets_a_margin_that_a_known_dispatch_has():
     assert_holds(invariants.attainable_margin, range(0, len(draws.WITH_COSTS), 4))
 
 
+def test_a_margin_in_mw_is_met_by_raising_a_dispatchable_load_in_the_sink():
+    assert_holds(invariants.attainable_margin, [7139])
+
+
 def test_a_dispatch_has_its_c_index_although_some_units_hold_no_voltage():
     findings = [finding for seed in range(6) for finding in invariants.c_index_of_dispatch(seed)]
     assert len(findings) >= 3  # a threshold may be out of reach

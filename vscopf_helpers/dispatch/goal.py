@@ -61,14 +61,11 @@ class Goal:
         """What a scenario needs, for its `measure` to reach `loading`."""
         return Requirement(mw=self.in_mw(loading)) if self.sink_mw else Requirement(margin=loading)
 
-    def ratio(self, scenario_sink_mw: float) -> float:
-        """How much of the target's loading one unit of a scenario's own loading is worth."""
-        return scenario_sink_mw / self.sink_mw if self.sink_mw else 1.0
-
     def measure(self, found: Margin) -> float:
         """A scenario's margin on the target's scale: 0 without one, infinite without a collapse."""
         if found.loading:
-            return 1 + (found.loading - 1) * self.ratio(found.mw)
+            ratio = found.mw / self.sink_mw if self.sink_mw else 1.0
+            return 1 + (found.loading - 1) * ratio
         # A sink without load never collapses either, but that is no margin.
         return math.inf if found.status in ENDLESS and found.mw > 0 else 0.0
 

@@ -1,236 +1,208 @@
 """The cheapest dispatch for a stated loading margin.
 
-The model is the OPF with stressed points: copies of the power flow, at the same set points and a
-higher loading. It proposes a dispatch, and the continuation power flow judges that. Then:
+A `StressedOpf` proposes a dispatch, and the continuation power flow judges it.
 
-1. Scenarios that fall short join the model as further stressed points, worst first.
-2. If one that is in the model misses the target, its point is moved by as much.
-3. Once the scenarios in the model are right, all the other outages are screened.
+1. Secure. Until no scenario falls short, each round lets the worst ones join the model, or raises
+   the `Offset` of those that are in it, or gives up an outage.
+2. Polish. Lower the offsets that gave too much, and secure again, for as long as that saves enough.
 
+The search ends, as a scenario joins once, is given up once, and has few corrections without gain.
 In a redispatch, the cost is the size of the change.
 """
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
 from .. import progress
-from ..opf.ac import ac_model
-from ..opf.ac.model import AcModel
-from ..opf.ac.two_point import StressedPoint
+from ..errors import NotSolvedError
+from ..grid.outage import Outage
 from ..opf.problem import Problem
-from ..opf.solution import Solution
-from ..opf.verification import checked
+from ..stability.directions import Direction
+from ..stability.scenarios import after
 from .goal import Goal
+from .offset import CLEARANCE, CLEARANCE_WITH_Q_LIMITS, CLOSE_ENOUGH, Offset
+from .stressed_opf import ESTIMATE_ERROR, StressedOpf
 from .trial import Scenario, Trial
 
-# These are differences of loading.
-CLEARANCE = 2e-6  # aim this far above the target, so that rounding cannot leave it short
-CLEARANCE_WITH_Q_LIMITS = 2e-5  # a switch at a reactive limit has a tolerance of its own
-BASE_CLEARANCE = 1e-3  # a base case right on the edge of collapse would defeat Newton's method
-CLOSE_ENOUGH = 1e-4  # margins are shown to four decimals
-GAP_WORTH_CLOSING = 10 * CLOSE_ENOUGH  # each bisection costs a whole search
-MAX_OFFSET_CHANGE = (
-    0.1  # of one point in one round: a larger miss says little about where it belongs
-)
-MOST_SURPLUS = 1e-3  # there is no use in maximising the margin further beyond the target
-
 ADDED_PER_ROUND = 3  # each point enlarges the model, and securing the worst often secures the rest
-MAX_ROUNDS = 25  # besides one for each outage; it ends a search whose corrections never settle
-BISECTIONS = 6  # they leave 1/64 of the gap
-SHORTFALL_PRICE = 5  # for one unit of loading, in multiples of the cost of the whole demand
-COST_WEIGHT = 1e-4  # keeps the objective from being flat while the margin itself is maximised
+SUSPECTS = 12  # so many outages that fell short before are judged ahead of the whole list
+LEAST_SAVING = 0.01  # of a round of polishing, as a share of what the margin costs
 
 
 class MarginSearch:
-    """One search for a dispatch that meets `goal`.
+    """One search for a dispatch that meets `goal`, from the `plain` OPF's.
 
     Attributes:
-        offsets: for each scenario in the model, how far past the target its stressed point must
-            lie for the continuation to confirm the target.
-        lacking_base_case: scenarios that had no base case although their stressed point existed,
-            as happens where a transfer relieves a flow. Each gets a second point, at its base case.
-        shortfall: by how much the model, at its best, stays below the target.
+        may_give_up: whether an outage that cannot be met is left out, or ends the search.
+        kept, given_up: the outages that are still to be secured, and the others.
+        offsets: of the scenarios that are in the model.
+        base_cases: scenarios that had no base case although their stressed point existed, as
+            happens where a transfer relieves a flow. Each has a second point, at its base case.
+        out_of_reach: whether the model itself has fallen short of the target.
     """
 
-    def __init__(self, problem: Problem, goal: Goal) -> None:
+    def __init__(self, problem: Problem, goal: Goal, plain: Trial, *, may_give_up: bool) -> None:
         self.problem = problem
         self.goal = goal
-        self.offsets: dict[Scenario, float] = {}
-        self.lacking_base_case: list[Scenario] = []
-        self.shortfall = 0.0
+        self.plain = plain
+        self.may_give_up = may_give_up
+        self.kept = list(goal.outages)
+        self.given_up: list[Outage] = []
+        self.offsets: dict[Scenario, Offset] = {}
+        self.base_cases: list[Scenario] = []
+        self.out_of_reach = False
+        self._model: StressedOpf | None = None
+        self._last_seen: dict[Scenario, float] = {}
 
-    @property
-    def out_of_reach(self) -> bool:
-        """Whether even the model does not reach the target."""
-        return self.shortfall > CLEARANCE
+    def secure(self) -> Trial | None:
+        """A dispatch that is confirmed on every outage but those given up, if one is found."""
+        found = self._until_confirmed(self.plain)
+        if found:
+            self.given_up = [o for o in found.short_of(self.goal, self.given_up) if o]
+            self.kept = [outage for outage in self.goal.outages if outage not in self.given_up]
+        return found
 
-    @property
-    def promised(self) -> float:
-        """The margin that the model claims: the target, or as near as it comes."""
-        return self.goal.target - self.shortfall
-
-    def run(self, start: Trial) -> Trial:
-        """The cheapest dispatch seen that reaches the target, else the one that comes nearest."""
-        goal = self.goal
-        trials = [start.screened(goal, goal.outages)]
-        for _ in range(MAX_ROUNDS + len(goal.outages)):
-            last = trials[-1]
-            if progress.time_is_up():
+    def polish(self, best: Trial) -> Trial:
+        """The confirmed dispatch `best`, or a cheaper one that is confirmed too."""
+        self.may_give_up = False
+        while self._lower_offsets(best):
+            premium = self._cost(best) - self._cost(self.plain)
+            most_cost = self._cost(best) - LEAST_SAVING * abs(premium)
+            cheaper = self._until_confirmed(best, most_cost)
+            if cheaper is None:
                 break
-            model_changed = self._add_scenarios(last) or self._correct_offsets(last)
-            if model_changed:
-                solution = self._propose(last)
-                if solution.status != "optimal":
-                    break
-                in_model = [outage for outage in self.offsets if outage is not None]
-                trial = Trial.of(self.problem, solution, goal.study)
-                trials.append(trial.judged(goal, in_model))
-            elif last.unjudged(goal.outages):
-                trials[-1] = last.screened(goal, goal.outages)
-            else:
-                break
-        return self._best_of(trials)
-
-    def close_in(self, plain: Trial, best: Trial) -> Trial:
-        """`best`, or a better margin if it fell short of what the model promised.
-
-        Pushed to its limit, the model can use a solution that is not on the grid's nose curve.
-        Cheap dispatches rarely do, so search for those, at targets that bisect the two margins.
-        """
-        ceiling = self.promised
-        for _ in range(BISECTIONS):
-            has_gap = 1 <= best.margin < ceiling - GAP_WORTH_CLOSING
-            if not has_gap or progress.time_is_up():
-                break
-            middle = (best.margin + ceiling) / 2
-            found = MarginSearch(self.problem, replace(self.goal, target=middle)).run(plain)
-            if found.margin > best.margin:
-                best = found
-            if found.margin < middle:
-                ceiling = middle
+            best = cheaper
         return best
 
-    def _best_of(self, trials: list[Trial]) -> Trial:
-        """The cheapest that reaches the target on all outages, else the one with the most margin.
+    def _until_confirmed(self, last: Trial, most_cost: float = math.inf) -> Trial | None:
+        """Propose, judge and revise. None if that leads nowhere, or only to `most_cost`."""
+        while not progress.time_is_up():
+            trial = self._propose(last)
+            if trial and self._cost(trial) >= most_cost:
+                return None
+            short = self._short_in(trial) if trial else list(self.offsets)
+            if not short:
+                return trial
+            last = trial or last
+            if not self._revise(last, short):
+                return None
+        return None
 
-        Only the first is sure to be judged on all outages. Another's margin is an upper bound, so
-        it is judged in full only if it could be better.
-        """
-        goal = self.goal
-        promising = [trial for trial in trials if trial.margin >= goal.target]
-        by_cost = sorted(promising, key=lambda trial: self.problem.objective.value(trial.solution))
-        by_margin = sorted(trials, key=lambda trial: -trial.margin)
-        best = trials[0]
-        for trial in by_cost + by_margin:
-            if best.margin >= goal.target:
-                break
-            if trial.margin > best.margin:
-                judged = trial.screened(goal, goal.outages)
-                if judged.margin > best.margin:
-                    best = judged
-        return best
+    def _propose(self, last: Trial) -> Trial | None:
+        """The model's dispatch, if it has one."""
+        if not self.offsets:
+            self._model = None
+            return self.plain
+        progress.stage(f"dispatch with {len(self.offsets)} stressed points")
+        values = {scenario: offset.value for scenario, offset in self.offsets.items()}
+        model = self._model
+        if model and model.offsets.keys() == values.keys() and model.base_cases == self.base_cases:
+            model.move(values)
+        else:
+            model = StressedOpf(self.problem, self.goal, last, values, list(self.base_cases))
+        self._model = model
+        solution = model.propose()
+        return Trial.of(self.problem, solution, self.goal.study) if solution else None
 
-    def _add_scenarios(self, trial: Trial) -> bool:
-        """Add the worst that fall short of what the model promised. False if there is none."""
-        enough = self.promised - CLOSE_ENOUGH if self.out_of_reach else self.promised
-        new = [scenario for scenario in trial.short_of(enough) if scenario not in self.offsets]
+    def _short_in(self, trial: Trial) -> list[Scenario]:
+        """Scenarios that fall short, worst first. The whole list is judged only if need be."""
+        modelled = [outage for outage in self.offsets if outage]
+        trial.exact_margins(self.goal, modelled)
+        were_short = [o for o in self.kept if self._last_seen.get(o, math.inf) < self.goal.target]
+        suspects = sorted(were_short, key=self._last_seen.__getitem__)[:SUSPECTS]
+        for outages in (modelled, suspects, self.kept):
+            short = trial.short_of(self.goal, outages)
+            self._last_seen |= trial.margins
+            if short:
+                return short
+        return []
+
+    def _revise(self, trial: Trial, short: list[Scenario]) -> bool:
+        """Change the model, for what falls `short` in `trial`. False if nothing can be done."""
+        missed = [scenario for scenario in short if scenario in self.offsets]
+        if missed and self._model and not self._model.reaches_target:
+            return self._ease(self._model)
+        if missed:
+            return all(self._correct(scenario, trial.margins[scenario]) for scenario in missed)
+        return self._admit(trial, short)
+
+    def _admit(self, trial: Trial, short: list[Scenario]) -> bool:
+        """Let the worst join the model. A hopeless one would only hold up the others."""
         clearance = CLEARANCE_WITH_Q_LIMITS if self.goal.study.q_limits else CLEARANCE
-        for scenario in new[:ADDED_PER_ROUND]:
-            self.offsets[scenario] = clearance
-        return bool(new)
+        most = len(self.offsets) + ADDED_PER_ROUND
+        has_company = bool(self.offsets) or len(short) > 1
+        for scenario in short:
+            if len(self.offsets) == most:
+                break
+            is_hopeless = _leaves_nothing_to_dispatch(trial, scenario) or (
+                has_company and self._fails_alone(scenario, trial)
+            )
+            if not is_hopeless:
+                self.offsets[scenario] = Offset(clearance)
+            elif not self._give_up(scenario):
+                self.out_of_reach = True
+                return False
+        return True
 
-    def _correct_offsets(self, trial: Trial) -> bool:
-        """Move each stressed point by as much as its margin missed. False if none has to move."""
-        if self.out_of_reach:
+    def _correct(self, scenario: Scenario, margin: float) -> bool:
+        """Ask more of a scenario that the model has met, and the continuation has not."""
+        if margin == 0 and scenario not in self.base_cases:
+            self.base_cases.append(scenario)
+            return True
+        miss = self.goal.target - margin
+        return self.offsets[scenario].raise_for(miss) or self._give_up(scenario)
+
+    def _ease(self, model: StressedOpf) -> bool:
+        """The model falls short: take back a part of a correction, or give up an outage."""
+        hardest_first = model.hardest_first()
+        if self.offsets[hardest_first[0]].back_off(model.shortfall):
+            return True
+        self.out_of_reach = model.shortfall < math.inf
+        return self._give_up(next(filter(None, hardest_first), None))
+
+    def _give_up(self, scenario: Scenario) -> bool:
+        """False if that is not allowed, as for the intact grid."""
+        if scenario is None or not self.may_give_up or progress.time_is_up():
             return False
-        corrected = False
-        for scenario, offset in self.offsets.items():
-            margin = trial.margins[scenario]
-            miss = self.goal.target - margin
-            # Too much margin wastes money only if an earlier correction asked for it.
-            overshoots = miss < -CLOSE_ENOUGH and offset > CLOSE_ENOUGH
-            if margin == 0 and scenario not in self.lacking_base_case:
-                self.lacking_base_case.append(scenario)
-                corrected = True
-            elif miss > 0 or overshoots:
-                # Move a little further, so that the margin does not creep up from below for ever.
-                extra = np.clip(miss / 2, CLEARANCE, CLOSE_ENOUGH / 2)
-                moved = offset + min(miss, MAX_OFFSET_CHANGE) + extra
-                self.offsets[scenario] = max(moved, CLEARANCE)
-                corrected = True
-        return corrected
+        self.kept.remove(scenario)
+        self.given_up.append(scenario)
+        self.offsets.pop(scenario, None)
+        self.base_cases = [other for other in self.base_cases if other != scenario]
+        return True
 
-    def _propose(self, last: Trial) -> Solution:
-        """The cheapest dispatch at the target or, failing that, the one that comes nearest.
+    def _lower_offsets(self, confirmed: Trial) -> bool:
+        """False if none is worth lowering."""
+        raised = [scenario for scenario, offset in self.offsets.items() if offset.too_low]
+        margins = confirmed.exact_margins(self.goal, raised)
+        lowered = [self.offsets[s].lower_for(margins[s] - self.goal.target) for s in raised]
+        return any(lowered)
 
-        The model's `surplus` is its margin less the target, so at -target it has no margin at all.
-        Whenever the margin is maximised, `shortfall` is updated, and with it `out_of_reach`.
-        """
-        progress.stage(
-            f"dispatch with {len(self.offsets)} stressed points, margin {last.margin:.4f}"
-        )
-        model, points = self._build_model(last)
-        target = self.goal.target
-        if not self.out_of_reach:
-            # A priced shortfall keeps the model feasible, which spares a slow proof that it is not.
-            price = SHORTFALL_PRICE * self.problem.demand  # the scaled cost is about the demand
-            model.aim(cost_weight=1, surplus_weight=price, least_surplus=-target, most_surplus=0)
-            solution = self._solve(model, points)
-            # A shortfall of up to half the clearance still leaves the points above the target.
-            if solution.status == "optimal" and solution.surplus > -CLEARANCE / 2:
-                return solution
+    def _fails_alone(self, scenario: Scenario, start: Trial) -> bool:
+        """Whether the model falls short of the target with this scenario alone."""
+        progress.stage(f"trying {scenario or 'the intact grid'} alone")
+        alone = StressedOpf(self.problem, self.goal, start, {scenario: 0.0})
+        if 0 < alone.estimate_shortfall() < ESTIMATE_ERROR:
+            alone.largest()
+        return CLOSE_ENOUGH < alone.shortfall < math.inf
 
-        # Either the price was too low or the target is out of reach. The largest margin tells.
-        model.maximise_surplus(COST_WEIGHT, least_surplus=-target, most_surplus=MOST_SURPLUS)
-        largest = self._solve(model, points)
-        if largest.status != "optimal":
-            return largest
-        self.shortfall = max(-largest.surplus, 0)
-        if not self.out_of_reach:
-            model.minimise_cost()  # with the surplus held at 0, and so on the target
-            cheapest = self._solve(model, points)
-            if cheapest.status == "optimal":
-                return cheapest
-        # Continuation may still confirm it, but its multipliers are not those of the cost.
-        note = f"this dispatch maximises the margin: {self.problem.objective.better} is likely"
-        return replace(largest, note=note, prices=None)
+    def _cost(self, trial: Trial) -> float:
+        return self.problem.objective.value(trial.solution)
 
-    def _build_model(self, last: Trial) -> tuple[AcModel, list[StressedPoint]]:
-        """The OPF and its stressed points, all starting from the last trial."""
-        goal = self.goal
-        model = ac_model(self.problem, last.solution)
-        program = model.program
-        points = []
-        for scenario, offset in self.offsets.items():
-            # 1 + ratio * (loading - 1) = target + offset + surplus
-            point = self._add_point(model, last, scenario, loading=goal.target)
-            ratio = goal.ratio(point.direction.mw)
-            row = program.rows(goal.target + offset - 1 + ratio)
-            program.add(row, ratio, point.loading)
-            program.add(row, -1, model.surplus)
-            points.append(point)
-        for scenario in self.lacking_base_case:
-            # loading = 1 - BASE_CLEARANCE, on the side where less transfer strains the grid more
-            point = self._add_point(model, last, scenario, loading=1)
-            program.add(program.rows(1 - BASE_CLEARANCE), 1, point.loading)
-            points.append(point)
-        # The surplus starts at the last margin, taken between the base case and the target.
-        program.x[model.surplus] = np.clip(last.margin - goal.target, 1 - goal.target, 0)
-        return model, points
 
-    def _add_point(
-        self, model: AcModel, last: Trial, scenario: Scenario, loading: float
-    ) -> StressedPoint:
-        start = last.start_for(scenario, loading)
-        return StressedPoint(model, self.goal.study, last.analysis.net, scenario, start=start)
-
-    def _solve(self, model: AcModel, points: list[StressedPoint]) -> Solution:
-        """The checked solution. Its prices count what more load costs at the stressed points."""
-        solution = checked(self.problem, model.solve())
-        if solution.prices is None:
-            return solution
-        if not self.goal.has_prices:
-            return replace(solution, prices=None)
-        stressed = sum(point.prices() for point in points)
-        return replace(solution, prices=solution.prices + self.problem.price * stressed)
+def _leaves_nothing_to_dispatch(trial: Trial, outage: Scenario) -> bool:
+    """Whether it leaves no generator, no sink, no source or too little capacity."""
+    if outage is None:
+        return False
+    study = trial.analysis.study
+    try:
+        left = after(trial.analysis.net, outage, study)
+    except NotSolvedError:
+        return True
+    direction = Direction(left, study)
+    if not direction.has_sink or direction.islands_without_source():
+        return True
+    _, pmax = left.limits("p")
+    capacity_less_load = np.bincount(left.island, left.scheduled(pmax).real)
+    # Unless both options are on, the reference bus makes up whatever is missing.
+    return study.p_limits and study.share_lost and bool((capacity_less_load < 0).any())

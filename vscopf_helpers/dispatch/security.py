@@ -1,23 +1,34 @@
-"""The result for a margin: find the outages that cannot be met, and secure the others."""
+"""The result for a margin: a dispatch and the outages that it leaves out, or why there is none."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
+from typing import NamedTuple
 
 from .. import progress
-from ..errors import InputError, NotSolvedError, listing
+from ..errors import InputError, listing
 from ..grid.outage import Outage
 from ..opf.cheapest import plain_opf
 from ..opf.problem import Problem
 from ..opf.solution import Solution
-from ..stability.directions import Direction
-from ..stability.scenarios import after, is_skipped
+from ..stability.scenarios import is_skipped
 from ..statuses import SolveStatus
+from .best_margin import most_margin
 from .goal import Goal
 from .margin_search import MarginSearch
 from .result import Result
-from .trial import Scenario, Trial
+from .trial import Trial
+
+
+class _Outcome(NamedTuple):
+    """A dispatch and its least margin over the outages that are not `unsecured`.
+
+    Or else a failure, and the best margin that was attained over all outages.
+    """
+
+    solution: Solution
+    margin: float = 0.0
+    unsecured: Sequence[Outage] = ()
 
 
 def for_margin(
@@ -38,28 +49,30 @@ def for_margin(
             "a margin cannot be sought with an objective from `extend`: add to `m.cost` instead, "
             "or build the model with `add_opf`"
         )
-    margin = None
-    unsecured = unreadable
+    outcome = _Outcome(solution)
     if solution.status == "optimal":
-        security = Security(problem, replace(goal, outages=studied), plain=solution)
-        solution, least = security.run(allow_unsecured)
-        margin = least if 0 < least < math.inf else None
-        # Once time is up, outages are given up untried, which says nothing about them.
-        if solution.status != "time_limit":
-            unsecured = [outage.name for outage in security.given_up] + unreadable
+        plain = Trial.of(problem, solution, goal.study)
+        outcome = _secured(problem, replace(goal, outages=studied), plain, allow_unsecured)
+    solution = outcome.solution
+    unsecured = [outage.name for outage in outcome.unsecured] + unreadable
 
     warnings = list(warnings)
     if skipped:
         warnings.append(f"{skipped} outages split the grid, and are not secured against")
     if unsecured and solution.status == "optimal":
         warnings.append(f"not secured against {len(unsecured)} outages: {listing(unsecured)}")
+    if solution.status == "optimal" and progress.time_is_up():
+        warnings.append(
+            "the time limit was reached: this dispatch is confirmed, but its margin may be larger "
+            f"than stated, and {problem.objective.better} may exist"
+        )
 
     result = Result.of(problem, solution, started, warnings=warnings)
     result.study = goal.as_arguments()
     result.unsecured = unsecured
-    if margin is not None:
-        result.best_margin = margin
-        result.best_margin_mw = goal.in_mw(margin)
+    if 0 < outcome.margin < math.inf:
+        result.best_margin = outcome.margin
+        result.best_margin_mw = goal.in_mw(outcome.margin)
         if result.status == "optimal":
             result.message += _confirmation(left_out=len(unsecured) + skipped)
     return result
@@ -70,130 +83,58 @@ def _confirmation(left_out: int) -> str:
     return f"{words}, except for {left_out} outages" if left_out else words
 
 
-class Security:
-    """Searches for a dispatch, and gives up outages one after another until it finds one.
+def _secured(problem: Problem, goal: Goal, plain: Trial, allow_unsecured: bool) -> _Outcome:
+    """Outages are given up even without `allow_unsecured`, so that the failure can name them."""
+    search = MarginSearch(problem, goal, plain, may_give_up=True)
+    found = search.secure()
+    given_up = [outage for outage in goal.outages if outage in search.given_up]
+    if found and (allow_unsecured or not given_up):
+        return _success(replace(goal, outages=search.kept), search.polish(found), given_up)
+    if found is None and progress.time_is_up():
+        note = f"no dispatch with margin {_in_words(goal, goal.target)} was confirmed by then"
+        return _Outcome(Solution("time_limit", note=note))
 
-    Attributes:
-        plain: the plain OPF's dispatch, judged on all outages. Every search starts from it.
-        given_up: the outages that the searches leave out.
-    """
+    # An outage that leaves no margin at all, and cannot be mended, would only stall the solver.
+    would_stall = any(margin <= 1 for margin in plain.exact_margins(goal, given_up).values())
+    best = plain if would_stall else most_margin(problem, goal, plain)
+    short = best.short_of(goal, goal.outages)
+    if not short:  # the model was too cautious
+        return _success(goal, best, unsecured=[])
+    if found:
+        advice = (
+            f". No dispatch was found for {len(given_up)} outages ({listing(given_up)}); the "
+            "others can be secured: ask for that with allow_unsecured (--allow-unsecured)"
+        )
+        return _failure(goal, "infeasible", best, given_up, advice)
+    if progress.time_is_up():  # outages that were not judged count as short
+        return _failure(goal, "time_limit", best, unsecured=[])
+    status: SolveStatus = "infeasible" if search.out_of_reach else "not_converged"
+    return _failure(goal, status, best, unsecured=[outage for outage in short if outage])
 
-    def __init__(self, problem: Problem, goal: Goal, plain: Solution) -> None:
-        self.problem = problem
-        self.goal = goal
-        self.plain = Trial.of(problem, plain, goal.study).screened(goal, goal.outages)
-        self.given_up: list[Outage] = []
-        self._met_alone: dict[Scenario, bool] = {}
 
-    def run(self, allow_unsecured: bool) -> tuple[Solution, float]:
-        """The dispatch and its least margin over the outages that were kept.
+def _success(goal: Goal, trial: Trial, unsecured: list[Outage]) -> _Outcome:
+    return _Outcome(trial.solution, trial.worst(goal).margin, unsecured)
 
-        Or else a failure, and the best margin that was attained over all outages. Outages are given
-        up even without `allow_unsecured`, so that the failure can name them.
-        """
-        self._give_up_hopeless()
-        first_search = self._new_search()
-        first = first_search.run(self.plain)
-        if not (self.given_up or allow_unsecured):
-            # A failure will report this margin, so it is worth some more work.
-            first = first_search.close_in(self.plain, first)
-        # No dispatch but the plain one is judged on outages that were given up.
-        best_on_all = self.plain if self.given_up else first
-        best = self._give_up_until_met(first)
 
-        if progress.time_is_up():  # outages may have been given up untried
-            return self._failure("time_limit", best_on_all)
-        if best.margin < self.goal.target:
-            # No outage is to blame. It is infeasible only if the model itself fell short, as the
-            # first search shows: it had every outage that the later ones had.
-            status: SolveStatus = "infeasible" if first_search.out_of_reach else "not_converged"
-            return self._failure(status, best_on_all)
-        if self.given_up and not allow_unsecured:
-            advice = (
-                f". No dispatch was found for {len(self.given_up)} outages "
-                f"({listing(self.given_up)}); the others can be secured: ask for that with "
-                "allow_unsecured (--allow-unsecured)"
-            )
-            return self._failure("infeasible", best_on_all, advice)
-        return best.solution, best.with_exact_margin(self.goal).margin
+def _failure(
+    goal: Goal, status: SolveStatus, best: Trial, unsecured: list[Outage], advice: str = ""
+) -> _Outcome:
+    """Its note says how near `best` came."""
+    worst, margin = best.worst(goal)
+    if 0 < margin < math.inf:
+        attained = f"the best attained is {_in_words(goal, margin)}"
+        if worst is not None:
+            attained += f", set by the outage of {worst}"
+    else:
+        attained = "no dispatch that was found has a margin in every case"
+    note = f"margin {_in_words(goal, goal.target)} was not reached: {attained}{advice}"
+    return _Outcome(Solution(status, note=note), margin, unsecured)
 
-    def _give_up_hopeless(self) -> None:
-        """Try alone each outage that leaves no margin at all, since it could stall the model."""
-        for outage in self.goal.outages:
-            if progress.time_is_up():
-                return
-            margin = self.plain.margins[outage]
-            if margin <= 1 and margin < self.goal.target and not self._can_be_met(outage):
-                self.given_up.append(outage)
 
-    def _give_up_until_met(self, best: Trial) -> Trial:
-        """Give up outages and search again, until the target is met or no outage is to blame."""
-        target = self.goal.target
-        while best.margin < target and not progress.time_is_up():
-            short = [outage for outage in best.short_of(target) if outage is not None]
-            if not short:
-                break
-            if not self._can_be_met(None):  # not even in the intact grid
-                self.given_up += short
-                break
-            impossible = [outage for outage in short if not self._can_be_met(outage)]
-            if impossible:
-                self.given_up += impossible
-            else:  # each can be met alone, so they conflict: the worst goes
-                self.given_up.append(short[0])
-            best = self._new_search().run(self.plain)
-        return best
-
-    def _new_search(self) -> MarginSearch:
-        kept = [outage for outage in self.goal.outages if outage not in self.given_up]
-        return MarginSearch(self.problem, replace(self.goal, outages=kept))
-
-    def _can_be_met(self, scenario: Scenario) -> bool:
-        """Whether some dispatch meets the target in this scenario and in the intact grid."""
-        if progress.time_is_up():
-            return False
-        if scenario is not None and self._leaves_nothing_to_dispatch(scenario):
-            return False
-        if scenario not in self._met_alone:
-            goal = replace(self.goal, outages=[] if scenario is None else [scenario])
-            best = MarginSearch(self.problem, goal).run(self.plain)
-            self._met_alone[scenario] = best.margin >= goal.target
-        return self._met_alone[scenario]
-
-    def _leaves_nothing_to_dispatch(self, outage: Outage) -> bool:
-        """Whether it leaves no generator, no sink, no source or too little capacity."""
-        study = self.goal.study
-        try:
-            left = after(self.plain.analysis.net, outage, study)
-        except NotSolvedError:
-            return True
-        direction = Direction(left, study)
-        if not direction.has_sink or direction.islands_without_source():
-            return True
-        _, pmax = left.limits("p")
-        capacity_less_load = np.bincount(left.island, left.scheduled(pmax).real)
-        # Unless both options are on, the reference bus makes up whatever is missing.
-        return study.p_limits and study.share_lost and bool((capacity_less_load < 0).any())
-
-    def _failure(
-        self, status: SolveStatus, best: Trial, advice: str = ""
-    ) -> tuple[Solution, float]:
-        """A solution whose note says how near `best` came, and the margin of `best`."""
-        best = best.with_exact_margin(self.goal)
-        if 0 < best.margin < math.inf:
-            attained = f"the best attained is {self._in_words(best.margin)}"
-            worst = best.worst_first()[0]
-            if worst is not None:
-                attained += f", set by the outage of {worst}"
-        else:
-            attained = "no dispatch that was found has a margin in every case"
-        note = f"margin {self._in_words(self.goal.target)} was not reached: {attained}{advice}"
-        return Solution(status, note=note), best.margin
-
-    def _in_words(self, loading: float) -> str:
-        mw = self.goal.in_mw(loading)
-        if mw is not None:
-            return f"{mw:,.1f} MW"
-        # Down to four decimals, so that it is attained. The 1e-9 only absorbs binary rounding.
-        rounded_down = math.floor(1e4 * loading + 1e-9) / 1e4
-        return f"{rounded_down:g}"
+def _in_words(goal: Goal, loading: float) -> str:
+    mw = goal.in_mw(loading)
+    if mw is not None:
+        return f"{mw:,.1f} MW"
+    # Down to four decimals, so that it is attained. The 1e-9 only absorbs binary rounding.
+    rounded_down = math.floor(1e4 * loading + 1e-9) / 1e4
+    return f"{rounded_down:g}"

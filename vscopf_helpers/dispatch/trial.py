@@ -1,10 +1,12 @@
 """A proposed dispatch, and the margins that the continuation finds for it."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from ..assessment.contingencies import ContingencyAnalysis, Margin, margins_after
+from ..assessment.contingencies import ContingencyAnalysis, margins_after
 from ..assessment.screening import screened_margins
 from ..grid.network import Network
 from ..grid.outage import Outage
@@ -17,21 +19,29 @@ from .goal import Goal
 
 Scenario = Outage | None  # None is the intact grid
 FEW_OUTAGES = 6  # starting workers takes longer than judging so few
-# A loading; the search ends nearer than this to its target, so the least margin is an exact one.
-CLEARLY_ABOVE = 2e-4
+CLEARLY_ABOVE = 2e-4  # a loading; so that no cleared outage ties with the least exact margin
+
+
+class Worst(NamedTuple):
+    """The scenario with the least margin."""
+
+    scenario: Scenario
+    margin: float
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A dispatch with its margin, as `Goal.measure` gives it, in each scenario judged so far.
+    """A dispatch. It is judged as it is asked, and keeps what it has found.
 
-    For the `cleared` outages, that is only a lower bound.
+    Attributes:
+        margins: by scenario, as `Goal.measure` gives them.
+        cleared: the outages for which that is only a lower bound.
     """
 
     solution: Solution
     analysis: ContingencyAnalysis
     margins: dict[Scenario, float] = field(default_factory=dict)
-    cleared: frozenset[Outage] = frozenset()
+    cleared: set[Scenario] = field(default_factory=set)
 
     @classmethod
     def of(cls, problem: Problem, solution: Solution, study: Study) -> "Trial":
@@ -39,59 +49,57 @@ class Trial:
         net = Network(solution.as_case(problem.net), valid=True)
         return cls(solution, ContingencyAnalysis(net, study))
 
-    @property
-    def margin(self) -> float:
-        """The least margin. Judging more outages can only lower it."""
-        return min(self.margins.values())
+    def short_of(self, goal: Goal, outages: list[Outage]) -> list[Scenario]:
+        """Which of the intact grid and these outages miss the target, worst first."""
+        self._screen(goal, outages)
+        short = [s for s in [None, *outages] if self.margins[s] < goal.target]
+        return sorted(short, key=self.margins.__getitem__)
 
-    def worst_first(self) -> list[Scenario]:
-        """The scenarios that are judged, by margin."""
-        return sorted(self.margins, key=lambda scenario: self.margins[scenario])
-
-    def short_of(self, loading: float) -> list[Scenario]:
-        """The scenarios whose margin is less than `loading`, worst first."""
-        return [scenario for scenario in self.worst_first() if self.margins[scenario] < loading]
-
-    def unjudged(self, outages: list[Outage]) -> list[Outage]:
-        """Those of `outages` whose margin is not known yet."""
-        return [outage for outage in outages if outage not in self.margins]
-
-    def judged(self, goal: Goal, outages: list[Outage]) -> "Trial":
-        """The same dispatch, with its margins in the intact grid and after just these outages."""
-        new = [outage for outage in outages if outage not in self.margins or outage in self.cleared]
+    def exact_margins(self, goal: Goal, scenarios: Sequence[Scenario]) -> dict[Scenario, float]:
+        """The margins of these scenarios, with none that is only a bound, if time allows."""
+        new = [s for s in scenarios if s and (s not in self.margins or s in self.cleared)]
         found = margins_after(self.analysis, new, *_workers(goal, new))
-        return self._with(goal, outages, dict(zip(new, found, strict=True)))
+        for outage, margin in zip(new, found, strict=True):
+            self.margins[outage] = max(goal.measure(margin), self.margins.get(outage, 0))
+            if margin.status != "time_limit":
+                self.cleared.discard(outage)
+        return {scenario: self.margins[scenario] for scenario in scenarios}
 
-    def screened(self, goal: Goal, outages: list[Outage]) -> "Trial":
-        """Like `judged`, but an outage that is clearly above the target may only be cleared."""
-        new = self.unjudged(outages)
+    def worst(self, goal: Goal) -> Worst:
+        """Among the intact grid and the goal's outages."""
+        self._screen(goal, [outage for outage in goal.outages if outage not in self.margins])
+        scenarios = [None, *goal.outages]
+        if min(scenarios, key=self.margins.__getitem__) in self.cleared:
+            self.exact_margins(goal, scenarios)
+        scenario = min(scenarios, key=self.margins.__getitem__)
+        return Worst(scenario, self.margins[scenario])
+
+    def _screen(self, goal: Goal, outages: list[Outage]) -> None:
+        """Find out of each whether it has the target.
+
+        It is cleared only if it is not the worst either, as far as other outages' margins tell.
+        """
+        if None not in self.margins:
+            self.margins[None] = goal.measure(self.analysis.margin(None))
+        new = [outage for outage in outages if self._is_open(outage, goal.target)]
         jobs, scheduler = _workers(goal, new)
-        required = goal.requirement(goal.target + CLEARLY_ABOVE)
+        exact = [m for s, m in self.margins.items() if s and s not in self.cleared and m < np.inf]
+        level = max(goal.target, min(exact, default=0)) + CLEARLY_ABOVE
         found = screened_margins(
-            self.analysis, new, required, jobs=jobs, scheduler=scheduler, worst_few=0
+            self.analysis, new, goal.requirement(level), jobs=jobs, scheduler=scheduler, worst_few=0
         )
-        return self._with(goal, outages, dict(zip(new, found, strict=True)))
-
-    def with_exact_margin(self, goal: Goal) -> "Trial":
-        """The same, with a least margin that is no mere lower bound, if time allows."""
-        if self.worst_first()[0] not in self.cleared:
-            return self
-        exact = self.judged(goal, [outage for outage in self.margins if outage is not None])
-        return max(exact, self, key=lambda trial: trial.margin)  # a cut-off curve counts as 0
-
-    def _with(self, goal: Goal, outages: list[Outage], found: dict[Outage, Margin]) -> "Trial":
-        """The margins of the intact grid and of `outages`, of which some were just `found`."""
-        known = dict(self.margins)
-        cleared = set(self.cleared - found.keys())
-        for outage, margin in found.items():
+        for outage, margin in zip(new, found, strict=True):
             if margin.status == "cleared":
-                cleared.add(outage)
-                known[outage] = goal.target + CLEARLY_ABOVE
+                self.margins[outage] = level
+                self.cleared.add(outage)
             else:
-                known[outage] = goal.measure(margin)
-        known[None] = goal.measure(self.analysis.margin(None))
-        margins = {scenario: known[scenario] for scenario in [None, *outages]}
-        return replace(self, margins=margins, cleared=frozenset(cleared.intersection(outages)))
+                self.margins[outage] = goal.measure(margin)
+                self.cleared.discard(outage)
+
+    def _is_open(self, outage: Outage, target: float) -> bool:
+        if outage in self.cleared:
+            return self.margins[outage] < target
+        return outage not in self.margins
 
     def start_for(self, scenario: Scenario, loading: float) -> np.ndarray:
         """A start (angles, magnitudes, loading) for the scenario's stressed point at `loading`."""

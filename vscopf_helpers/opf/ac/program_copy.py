@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from . import nlp
-from .program import ONE, Program, Terms
+from .program import NO_ROW, OBJECTIVE, ONE, Program, Terms
 from .pyomo_formulation import Expression
 
 
@@ -21,14 +21,21 @@ class ProgramCopy:
         self.m = m
         self.program = program
         self.x: dict[int, Expression] = {ONE: 1, **shared}
+        self._own: dict[int, pyo.Var] = {}
         m.variables = pyo.VarList()
         m.rows = pyo.ConstraintList()
         self.update()
 
     def update(self) -> None:
-        """Add what the program has gained since the last call."""
+        """Add what the program has gained since the last call, and follow its fixed values."""
         self._add_new_variables()
+        self._follow_fixed_values()
         self._add_new_rows()
+
+    @property
+    def objective(self) -> Expression:
+        """What the program adds to the model's objective."""
+        return self._sums(range(OBJECTIVE, OBJECTIVE + 1))[OBJECTIVE]
 
     def read_back(self, duals: pyo.Suffix) -> None:
         """Give the program the optimum."""
@@ -40,22 +47,33 @@ class ProgramCopy:
         program = self.program
         for k in range(len(program.x)):
             if k not in self.x:
-                self.x[k] = variable = self.m.variables.add()
+                self.x[k] = self._own[k] = variable = self.m.variables.add()
                 variable.value = float(program.x[k])  # first, as it may lie outside the bounds
                 variable.bounds = float(program.low[k]), float(program.high[k])
+
+    def _follow_fixed_values(self) -> None:
+        program = self.program
+        for k, variable in self._own.items():
+            if program.low[k] == program.high[k]:
+                value = float(program.low[k])
+                variable.bounds = value, value
+                variable.value = value
 
     def _add_new_rows(self) -> None:
         program = self.program
         first_new = len(self.m.rows) + 1  # the program's row 0 is the objective
         if first_new == program.row_count:
             return
-        terms = Terms.joined(program.terms)
-        terms = terms.where(terms.row >= first_new)
-        sums: dict[int, Expression] = dict.fromkeys(range(first_new, program.row_count), 0)
+        for row, body in self._sums(range(first_new, program.row_count)).items():
+            self.m.rows.add((float(program.row_low[row]), body, float(program.row_high[row])))
+
+    def _sums(self, rows: range) -> dict[int, Expression]:
+        sums: dict[int, Expression] = dict.fromkeys(rows, 0)
+        terms = Terms.joined([Terms.of(NO_ROW, 0), *self.program.terms])
+        terms = terms.where((rows.start <= terms.row) & (terms.row < rows.stop))
         x = self.x
         for row, c, a, b, i, j in zip(*(field.tolist() for field in terms), strict=True):
             # Re( c x_a x_b exp(1j (x_i - x_j)) )
             factor = c.real if i == j else abs(c) * pyo.cos(x[i] - x[j] + cmath.phase(c))
             sums[row] = sums[row] + factor * x[a] * x[b]
-        for row, body in sums.items():
-            self.m.rows.add((float(program.row_low[row]), body, float(program.row_high[row])))
+        return sums

@@ -23,7 +23,7 @@ class PyomoModel(AcModel):
     """The model `m`: one `OpfBlock`, a copy of the program's stressed points, and an objective.
 
     `extend` may change or replace `m.objective`. Whatever it leaves active is optimised in place of
-    the cost, except while the surplus is sought: then `_weighted` is.
+    the cost, except while the surplus is sought or stressed points add terms: then `_weighted` is.
     """
 
     def __init__(self, problem: Problem, start: Start) -> None:
@@ -101,8 +101,10 @@ class PyomoModel(AcModel):
         cost = m.cost / self.problem.price
         if self.cost_weight < 1:  # it only breaks ties, however much `extend` has added to it
             cost = cost / self._cost_growth
-        self._weighted.expr = self.cost_weight * cost - self.surplus_weight * m.surplus
-        if self.surplus_weight:
+        gain = self.surplus_weight * m.surplus
+        of_points = self._copy.objective
+        self._weighted.expr = self.cost_weight * cost - gain + of_points
+        if self.surplus_weight or not pyo.is_constant(of_points):
             self._objective.deactivate()
             self._weighted.activate()
         else:

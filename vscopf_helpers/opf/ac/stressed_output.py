@@ -1,7 +1,7 @@
 """The units' P at a stressed point, as constraints on their P in the dispatch.
 
 They restate `stability.scenarios.after` and `stability.directions`. The corner at which a unit
-reaches pmax is rounded, as the solver needs derivatives; the continuation judges the result.
+reaches pmax has no derivative, so a price in the objective keeps to it.
 
 `pg` and the results of these functions are variables of the program; `P` is a present value.
 """
@@ -23,9 +23,11 @@ from ...stability.scenarios import (
 )
 from ...stability.study import Study
 from .model import AcModel
-from .program import NO_ROW, Program
+from .program import NO_ROW, OBJECTIVE, Program
 
-ROUNDING = 2e-3  # the width of a corner, as a share of the mean unit's P
+# These are shares of the mean unit's P.
+SLIGHT = 1e-4  # so little room lets no unit cut a corner, and gives the solver an interior
+CORNER = 2e-2  # a unit this far from both sides of a corner pays 1 for each p.u. that it cuts off
 IDLE_WEIGHT = 1e-3  # of its pmax; so small a weight makes an idle unit move last
 
 
@@ -155,10 +157,9 @@ def _rise(
     P = program.x[pg]
     _, pmax = net.limits("p")
     typical = abs(P).mean() or 1.0
-    width = ROUNDING * typical
 
     idle_size = IDLE_WEIGHT * weight * np.where(np.isfinite(pmax), pmax.clip(0), typical)
-    consumes = np.less(P, -width)
+    consumes = np.less(P, -SLIGHT * typical)
     output_weight = np.where(capped & consumes, 0, weight)
     room = pmax - P if capped else np.full(len(P), np.inf)
     size = output_weight * P + idle_size
@@ -173,11 +174,12 @@ def _rise(
     program.add(rows, output_weight, pg, times=level)
     program.add(rows, idle_size, level)
 
+    if not capped:
+        return wish
     rise = wish.copy()
     with_cap = np.flatnonzero((size > 0) & np.isfinite(room))
-    if with_cap.size:
-        room_left = _room(program, pg[with_cap], pmax[with_cap], width)
-        rise[with_cap] = _rounded(program, "min", wish[with_cap], room_left, width=width)
+    room_left = _room(program, net, pg, with_cap, typical)
+    rise[with_cap] = _corner(program, "min", wish[with_cap], room_left, typical)
     return rise
 
 
@@ -195,31 +197,34 @@ def _levels(
     return levels
 
 
-def _room(program: Program, pg: np.ndarray, pmax: np.ndarray, width: float) -> np.ndarray:
-    """Variables for max(pmax - pg, 0) + width.
-
-    A rounded minimum stays below both its arguments. Without `width`, no unit could reach pmax.
-    """
-    # headroom + pg = pmax + width
-    headroom = program.variables(pmax + width - program.x[pg])
-    rows = program.rows(pmax + width)
-    program.add(rows, 1, headroom)
-    program.add(rows, 1, pg)
-    least = program.variables(np.full(len(pg), width), low=width, high=width)
-    return _rounded(program, "max", headroom, least, width=width)
-
-
-def _rounded(
-    program: Program, which: Literal["min", "max"], a: np.ndarray, b: np.ndarray, *, width: float
+def _room(
+    program: Program, net: Network, pg: np.ndarray, units: np.ndarray, typical: float
 ) -> np.ndarray:
-    """Variables m for min(a, b) or max(a, b), with a hyperbola in place of the corner.
+    """Variables for max(pmax - pg, 0) of these units."""
+    # room + pg = pmax
+    pmax = net.limits("p")[1][units] + SLIGHT * typical
+    room = program.variables(pmax - program.x[pg[units]])
+    rows = program.rows(pmax)
+    program.add(rows, 1, room)
+    program.add(rows, 1, pg[units])
 
-    For "min":   gap_a = a - m >= 0,   gap_b = b - m >= 0,   gap_a * gap_b = width^2
+    # The dispatch keeps the others within pmax.
+    may_exceed = np.isin(units, reference_units(net)) | (program.x[room] < 0)
+    zero = program.variables(np.zeros(may_exceed.sum()), low=0, high=0)
+    room[may_exceed] = _corner(program, "max", room[may_exceed], zero, typical)
+    return room
+
+
+def _corner(
+    program: Program, which: Literal["min", "max"], a: np.ndarray, b: np.ndarray, typical: float
+) -> np.ndarray:
+    """Variables m for min(a, b) or max(a, b).
+
+    For "min":   gap_a = a - m >= 0,   gap_b = b - m >= 0,   and  gap_a * gap_b  has a price.
     For "max" the gaps are m - a and m - b.
     """
-    sign = 1 if which == "min" else -1
-    a_now, b_now = program.x[a], program.x[b]
-    m = program.variables((a_now + b_now - sign * np.hypot(a_now - b_now, 2 * width)) / 2)
+    sign, pick = (1, np.minimum) if which == "min" else (-1, np.maximum)
+    m = program.variables(pick(program.x[a], program.x[b]))
 
     def gap_to(argument: np.ndarray) -> np.ndarray:
         gap = program.variables(sign * (program.x[argument] - program.x[m]), low=0)
@@ -229,10 +234,7 @@ def _rounded(
         program.add(rows, -sign, m)
         return gap
 
-    gap_a = gap_to(a)
-    gap_b = gap_to(b)
-    rows = program.rows(np.full(len(m), width))  # divided by width, or it would drown in tolerance
-    program.add(rows, 1 / width, gap_a, times=gap_b)
+    program.add(OBJECTIVE, 1 / (CORNER * typical), gap_to(a), times=gap_to(b))
     return m
 
 

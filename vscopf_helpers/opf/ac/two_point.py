@@ -14,10 +14,12 @@ from ...stability.scenarios import after
 from ...stability.study import Study
 from .array_formulation import subtract_injections
 from .model import AcModel, add_angles
-from .program import NO_ROW, Phasors, PowerRows
+from .program import NO_ROW, OBJECTIVE, ONE, Phasors, PowerRows
 from .stressed_output import add_growth, scheduled_output
 
 LEAST_VOLTAGE = 0.01  # p.u.; it keeps the solver away from V = 0, which balances an unloaded bus
+# In p.u. of power for one of voltage. Without it, the solver creeps among equally good points.
+VOLTAGE_REWARD = 1e-3
 
 
 class StressedPoint:
@@ -25,7 +27,7 @@ class StressedPoint:
 
     `intact` is the grid at a recent dispatch, and `start` a point (angles, magnitudes, loading) of
     its curve after the outage. Both give starting values. The units' P and the voltage set points
-    are the model's variables; only the size of dispatchable loads in the direction, and which
+    are the model's variables; only the share of the load that grows, and which
     units consume, stay as they are in `intact`. Here `pg`, `qg` and `V` name variables, not values.
 
     Attributes:
@@ -58,6 +60,7 @@ class StressedPoint:
         limited = self._limited_buses()
         self._hold_voltages(limited)
         self.balance = self._add_power_balance(limited)
+        self._pg = pg
         self._add_units(pg)
         add_growth(self.program, self.direction, pg, p_rows=self.balance.p, loading=self.loading)
 
@@ -96,8 +99,8 @@ class StressedPoint:
         """|V_i| = its set point, at the reference and PV buses.
 
         At a limited bus this is instead the pair  |V_i| <= its set point  and  Q_i <= qmax.
-        In a power flow one of the two is tight. The model need not say so, because more voltage
-        nearly always means more margin: an optimum makes one of them tight by itself.
+        In a power flow one of the two is tight. More voltage nearly always means more margin, so an
+        optimum tends to that by itself. A slight reward sees to it where the margin gains nothing.
 
         A redispatch keeps set points that lie below the voltage of a bus at qmin. If that is so at
         the start, the set point has no effect here, and the voltage at the start is the bound.
@@ -110,7 +113,12 @@ class StressedPoint:
             held = held[~floats[held]]
         rows = self.program.rows(low=np.where(limited[held], -np.inf, 0), high=0)
         self.program.add(rows, 1, self.V.vm[held])
-        self.program.add(rows, -1, self.model.set_point[self.buses[held]])
+        set_point = self.model.set_point[self.buses[held]]
+        self.program.add(rows, -1, set_point)
+
+        reward = VOLTAGE_REWARD * min(self.model.problem.power_scale, 1) * limited[held]
+        self.program.add(OBJECTIVE, -reward, self.V.vm[held])
+        self.program.add(OBJECTIVE, reward, set_point)
 
     def _add_power_balance(self, limited: np.ndarray) -> PowerRows:
         """generation - loading * growth - V conj(Y V) = load - growth
@@ -146,6 +154,14 @@ class StressedPoint:
         for rows, output in ((at_unit.p, pg), (q_rows, qg)):
             self.program.add(rows, 1 - growth, output)
             self.program.add(rows, growth, output, times=self.loading)
+
+    def add_grown_mw(self, row: int, factor: float) -> None:
+        """Add  factor * (loading - 1) * the sink's MW,  in which dispatchable loads vary."""
+        by_unit = -self.net.base * self._unit_growth
+        fixed = self.direction.mw - by_unit @ self.net.generation.real
+        for mw, variable in ((fixed, ONE), (by_unit, self._pg)):
+            self.program.add(row, factor * mw, self.loading, times=variable)
+            self.program.add(row, -factor * mw, variable)
 
     def prices(self) -> np.ndarray:
         """What one more unit of P + jQ load at each bus adds to the objective here.
