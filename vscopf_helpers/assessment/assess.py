@@ -37,7 +37,7 @@ from .reactive_margins import (
     weakest_buses,
 )
 from .screening import screened_margins
-from .strain import strain_of
+from .strain import Gauge
 from .verdict import Requirement
 
 Subject = Dispatch | CaseSource
@@ -236,7 +236,8 @@ def _assess_set_points(request: _Request) -> Assessment:
     lost = [outage for outage, margin in outcomes.pairs if margin.status == "worker_died"]
     notes += [f"{outage} was not studied: {WORKER_DIED}" for outage in lost]
     others = other_limits_broken(flow, request.is_dispatch)
-    limits = BrokenLimits(net, Names(net.case), strain_of(flow), outcomes.solved(), others)
+    strain = Gauge(net).strain(flow)
+    limits = BrokenLimits(net, Names(net.case), strain, outcomes.solved(), others)
     outages = None if request.outages is None else outage_table(analysis.net, outcomes, limits)
     reactive_margins = _reactive_margins(request, analysis, curve, buses)
     status, message = _ending(curve, study)

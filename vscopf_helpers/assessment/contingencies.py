@@ -9,12 +9,13 @@ import numpy as np
 
 from .. import progress
 from ..errors import NotSolvedError
-from ..grid.cut_off import cut_off
+from ..grid.cut_off import cuts_off
 from ..grid.network import Network
 from ..grid.outage import Outage
 from ..stability.continuation import Curve, continuation, is_small
 from ..stability.directions import Direction
 from ..stability.growth import Growth
+from ..stability.low_rank import Linearisation
 from ..stability.power_flow import PowerFlow, power_flow
 from ..stability.scenarios import after, as_solved, is_skipped
 from ..stability.sensitivity import participation
@@ -23,7 +24,7 @@ from ..statuses import COLLAPSES, ScenarioStatus
 from .moved_collapse import moved_collapse
 from .nearby import Nearby
 from .outage_batches import each_outage, filled_in
-from .strain import Strain, strain_of
+from .strain import Gauge, Strain
 
 
 class Margin(NamedTuple):
@@ -96,7 +97,7 @@ class ContingencyAnalysis:
         if self.intact is None:
             return self._solved_alone(left)
         nearby = Nearby(self.intact, left, is_opened=left is opened)
-        base = nearby.base_case()
+        base = nearby.base_case(self._linearised)
         if base is None:
             return self._solved_alone(left)
         growth = self.intact.growth if opened else Direction(left, self.study).growth()
@@ -154,11 +155,25 @@ class ContingencyAnalysis:
 
     def strain(self, base: PowerFlow) -> Strain:
         """That of a base case, with the limits that it breaks worse than the intact grid."""
-        return strain_of(base, self._intact_strain)
+        is_opened = base.net.members is self.net.members
+        gauge = self._gauge if is_opened else Gauge(base.net)
+        return gauge.strain(base, self._intact_strain)
+
+    def linearise(self, flow: PowerFlow | None) -> Linearisation | None:
+        """A solution of the intact grid, unless that is so small that its factors cost little."""
+        return Linearisation(flow.equations, flow.V) if flow and self.takes_shortcuts else None
+
+    @cached_property
+    def _linearised(self) -> Linearisation | None:
+        return self.linearise(self.intact.flow if self.intact else None)
+
+    @cached_property
+    def _gauge(self) -> Gauge:
+        return Gauge(self.net)
 
     @cached_property
     def _intact_strain(self) -> Strain | None:
-        return strain_of(self.intact.flow) if self.intact else None
+        return self._gauge.strain(self.intact.flow) if self.intact else None
 
     def _after(self, outage: Outage) -> Network | None:
         try:
@@ -187,7 +202,7 @@ class ContingencyAnalysis:
     def _opened(self, outage: Outage) -> Network | None:
         """The grid with the outage's branches open, if its buses and injections stay the same."""
         net = self.net
-        if not outage.has_only_branches or cut_off(net, outage).any():
+        if not outage.has_only_branches or cuts_off(net, outage):
             return None
         positions = [net.branches.index.get_loc(row) for row in outage.branches]
         return None if net.jumpers[positions].any() else net.opened(positions)

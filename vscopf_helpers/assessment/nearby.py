@@ -12,7 +12,8 @@ import numpy as np
 from ..grid.network import Network
 from ..stability.continuation import Curve
 from ..stability.flow_equations import FlowEquations
-from ..stability.power_flow import PowerFlow, at_voltages, newton
+from ..stability.low_rank import Linearisation
+from ..stability.power_flow import NEAR, PowerFlow, at_voltages, newton
 from ..stability.reactive_limits import ReactiveLimits
 
 # A solution that lies further from its start may be another one than the grid would settle at.
@@ -32,16 +33,31 @@ class Nearby:
     net: Network
     is_opened: bool
 
-    def base_case(self) -> PowerFlow | None:
+    def base_case(self, linearised: Linearisation | None) -> PowerFlow | None:
         """The solution before any growth."""
         known = self.intact.flow
         if known.unstable and not self.is_opened:
             return None
-        return self.solution(self.start(known))
+        return self.solution(self.start(known), linearised=linearised)
 
-    def solution(self, start: PowerFlow, added: np.ndarray | float = 0.0) -> PowerFlow | None:
-        """That with `added` injections, if it is near `start` and as stable as the intact grid."""
-        flow = newton(start, self.limits, added)
+    def solution(
+        self,
+        start: PowerFlow,
+        added: np.ndarray | float = 0.0,
+        linearised: Linearisation | None = None,
+    ) -> PowerFlow | None:
+        """That with `added` injections, if it is near `start` and as stable as the intact grid.
+
+        `linearised` is the intact grid at the solution from which `start` was made. Updating its
+        factors is quicker than making new ones.
+        """
+        drift = np.inf
+        if linearised and self.is_opened:
+            distance = abs(start.V - linearised.V).max() / abs(start.V).min(initial=1)
+            if distance < NEAR and (updated := linearised.with_admittance(self.net.Y)):
+                start = replace(start, factors=updated)
+                drift = distance
+        flow = newton(start, self.limits, added, drift)
         if flow is None or not are_near(flow.V, start.V):
             return None
         return flow if flow.orientation == self.intact.flow.orientation else None

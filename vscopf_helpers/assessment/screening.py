@@ -20,6 +20,7 @@ from ..stability.continuation import MAX_CORRECTION, MAX_STEP, Curve, continuati
 from ..stability.corrector import Corrector, Point
 from ..stability.flow_equations import state
 from ..stability.growth import Growth, Stretch
+from ..stability.low_rank import Linearisation
 from ..stability.power_flow import PowerFlow
 from ..stability.steps import rising_tangent
 from .contingencies import Aftermath, ContingencyAnalysis, Margin
@@ -83,6 +84,10 @@ class _Screen:
         curve = self._trace_to_required(intact.flow, intact.growth)
         return curve.end if _has_arrived(curve, intact.growth) else None
 
+    @cached_property
+    def _linearised(self) -> Linearisation | None:
+        return self.analysis.linearise(self.intact_solution)
+
     def apply(self, outage: Outage) -> _Screened:
         """Clear the outage, or else find its margin."""
         analysis = self.analysis
@@ -123,7 +128,7 @@ class _Screen:
         if loading >= growth.end:
             return None
         start = nearby.start(self.intact_solution, base)
-        return nearby.solution(start, added=growth.stretch(loading).at(loading))
+        return nearby.solution(start, growth.stretch(loading).at(loading), self._linearised)
 
     def _trace_to_required(self, base: PowerFlow, growth: Growth) -> Curve:
         shortened = replace(growth, end=min(growth.end, self._required_loading(growth.mw)))

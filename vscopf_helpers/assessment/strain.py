@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..grid.network import Network
 from ..grid.ratings import Ratings
 from ..stability.power_flow import PowerFlow
 from .violations import TOLERANCE, voltage_band
@@ -48,39 +49,45 @@ class Strain(NamedTuple):
     loading_branch: int | None
 
 
-def strain_of(flow: PowerFlow, intact: Strain | None = None) -> Strain:
-    """The extremes of `flow`.
+class Gauge:
+    """The limits of `net`. They also hold for that grid with some of its branches `opened`."""
 
-    Limits that the `intact` grid breaks as badly are left out: a long list would hold them all
-    again for every outage.
-    """
-    net = flow.net
-    vm = abs(flow.V)
-    rounded_vm = vm.round(DECIMALS)
-    # Buses that jumpers join share their voltage, but each has its own limits.
-    members = net.members.index
-    member_vm = vm[net.position(members)]
-    vmin, vmax = voltage_band(net.members)
-    low_voltages = _beyond(members, member_vm, vmin, member_vm < vmin - TOLERANCE)
-    high_voltages = _beyond(members, member_vm, vmax, member_vm > vmax + TOLERANCE)
+    def __init__(self, net: Network) -> None:
+        # Buses that jumpers join share their voltage, but each has its own limits.
+        self._bus_of_member = net.position(net.members.index)
+        self._vmin, self._vmax = voltage_band(net.members)
+        self._ratings = Ratings(net)
 
-    branches = net.branches.index
-    ratings = Ratings(net)
-    loading = ratings.loading_percent(flow.V)
-    allowed = ratings.limit_percent
-    overloads = _beyond(branches, loading, allowed, loading > allowed * (1 + TOLERANCE))
-    busiest = None if np.isnan(loading).all() else np.nanargmax(loading)
-    return Strain(
-        vm_min=float(vm.min()),
-        vm_min_bus=int(net.buses.index[vm.argmin()]),
-        vm_max=float(rounded_vm.max()),
-        vm_max_bus=int(net.buses.index[rounded_vm.argmax()]),
-        low_voltages=_worse(low_voltages, than=intact.low_voltages if intact else {}),
-        high_voltages=_worse(high_voltages, than=intact.high_voltages if intact else {}),
-        overloads=_worse(overloads, than=intact.overloads if intact else {}),
-        loading_percent=np.nan if busiest is None else float(loading[busiest]),
-        loading_branch=None if busiest is None else int(branches[busiest]),
-    )
+    def strain(self, flow: PowerFlow, intact: Strain | None = None) -> Strain:
+        """The extremes of `flow`.
+
+        Limits that the `intact` grid breaks as badly are left out: a long list would hold them all
+        again for every outage.
+        """
+        net = flow.net
+        vm = abs(flow.V)
+        rounded_vm = vm.round(DECIMALS)
+        members = net.members.index
+        member_vm = vm[self._bus_of_member]
+        low_voltages = _beyond(members, member_vm, self._vmin, member_vm < self._vmin - TOLERANCE)
+        high_voltages = _beyond(members, member_vm, self._vmax, member_vm > self._vmax + TOLERANCE)
+
+        branches = net.branches.index
+        loading = self._ratings.of_opened(net).loading_percent(flow.V)
+        allowed = self._ratings.limit_percent
+        overloads = _beyond(branches, loading, allowed, loading > allowed * (1 + TOLERANCE))
+        busiest = None if np.isnan(loading).all() else np.nanargmax(loading)
+        return Strain(
+            vm_min=float(vm.min()),
+            vm_min_bus=int(net.buses.index[vm.argmin()]),
+            vm_max=float(rounded_vm.max()),
+            vm_max_bus=int(net.buses.index[rounded_vm.argmax()]),
+            low_voltages=_worse(low_voltages, than=intact.low_voltages if intact else {}),
+            high_voltages=_worse(high_voltages, than=intact.high_voltages if intact else {}),
+            overloads=_worse(overloads, than=intact.overloads if intact else {}),
+            loading_percent=np.nan if busiest is None else float(loading[busiest]),
+            loading_branch=None if busiest is None else int(branches[busiest]),
+        )
 
 
 def _beyond(

@@ -82,6 +82,9 @@ class Trial:
         if None not in self.margins:
             self.margins[None] = goal.measure(self.analysis.margin(None))
         new = [outage for outage in outages if self._is_open(outage, goal.target)]
+        if not self.analysis.takes_shortcuts:  # screening would find them too, but not tell
+            self.exact_margins(goal, new)
+            return
         jobs, scheduler = _workers(goal, new)
         exact = [m for s, m in self.margins.items() if s and s not in self.cleared and m < np.inf]
         level = max(goal.target, min(exact, default=0)) + CLEARLY_ABOVE

@@ -202,7 +202,19 @@ class Network(Topology):
         closed[branches] = 0
         for name in ("y_ff", "y_ft", "y_tf", "y_tt", "shunt_from", "shunt_to"):
             setattr(other, name, closed * getattr(self, name))
-        other._sum_admittances()
+        other.shunt = self.shunt.copy()
+        other.Y = copy(self.Y)
+        other.Y.data = self.Y.data.copy()
+        for k in set(branches):
+            f, t = self.from_bus[k], self.to_bus[k]
+            for i, j, y, shunt in (
+                (f, f, self.y_ff[k], self.shunt_from[k]),
+                (f, t, self.y_ft[k], 0),
+                (t, f, self.y_tf[k], 0),
+                (t, t, self.y_tt[k], self.shunt_to[k]),
+            ):
+                other.Y.data[_entry(self.Y, i, j)] -= y + shunt
+                other.shunt[i] -= shunt
         return other
 
     def _dc_injections(self) -> np.ndarray:
@@ -305,3 +317,9 @@ class Network(Topology):
         rows = np.concatenate([f, f, t, t, every])
         columns = np.concatenate([f, t, f, t, every])
         self.Y = sp.csr_array((entries, (rows, columns)), shape=(self.size, self.size))
+
+
+def _entry(Y: sp.csr_array, row: int, column: int) -> int:
+    """The position in `Y.data` of an entry that is stored."""
+    start, end = Y.indptr[row : row + 2]
+    return int(start + Y.indices[start:end].searchsorted(column))

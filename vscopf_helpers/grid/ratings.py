@@ -4,6 +4,8 @@ MATPOWER and PSS/E rate a branch's MVA by `rate_a`. pandapower rates the current
 its `rate_a` is only what an OPF allows. The optional columns `RATING_COLUMNS` tell them apart.
 """
 
+from copy import copy
+
 import numpy as np
 import pandas as pd
 
@@ -24,8 +26,6 @@ class Ratings:
         nominal: the per-unit `rate_a` that stands for full loading; infinite if there is none.
         at_ends: the per-unit flow at full loading, a row for each end; infinite if there is none.
         limit_percent: the highest loading that is allowed.
-        end_shunts: those that count in a branch's flow, a row for each end. A rated current also
-            feeds the end shunt, such as a transformer's iron losses.
     """
 
     def __init__(self, net: Network) -> None:
@@ -46,7 +46,20 @@ class Ratings:
         has_own_limit = self.by_current & (rate_a > 0)
         share = np.divide(rate_a, nominal, out=np.ones(len(rate_a)), where=has_own_limit)
         self.limit_percent = FULL_LOADING * share
-        self.end_shunts = np.where(self.by_current, [net.shunt_from, net.shunt_to], 0)
+
+    def of_opened(self, net: Network) -> "Ratings":
+        """The same ratings, for `net`: this grid with some of its branches `opened`."""
+        other = copy(self)
+        other.net = net
+        return other
+
+    @property
+    def end_shunts(self) -> np.ndarray:
+        """Those that count in a branch's flow, a row for each end.
+
+        A rated current also feeds the end shunt, such as a transformer's iron losses.
+        """
+        return np.where(self.by_current, [self.net.shunt_from, self.net.shunt_to], 0)
 
     @property
     def limit_mva(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A factorised Jacobian."""
 
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,7 +12,21 @@ from scipy.sparse.linalg import splu
 PIVOTING = {"diag_pivot_thresh": 1e-3, "options": {"SymmetricMode": True}}
 
 
-class Factors:
+class Factors(Protocol):
+    """What solves the equations of a Jacobian J."""
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        """The x for which J x = b."""
+
+    def solve_left(self, b: np.ndarray) -> np.ndarray:
+        """The w for which w J = b."""
+
+    @property
+    def orientation(self) -> int:
+        """The sign of the determinant. It changes wherever the solutions fold back."""
+
+
+class LuFactors:
     """The LU factors of J, made from its transpose: SuperLU solves twice as fast that way round.
 
     Raises:
@@ -23,8 +38,8 @@ class Factors:
         # The order is ours already, and grids are too sparse for dense panels to pay.
         self._lu = splu(transpose, permc_spec="NATURAL", panel_size=1, relax=1, **PIVOTING)
 
-    def __reduce__(self) -> tuple[type["Factors"], tuple[sp.csc_array]]:
-        return Factors, (self._transpose,)  # SuperLU cannot be sent to a worker
+    def __reduce__(self) -> tuple[type["LuFactors"], tuple[sp.csc_array]]:
+        return LuFactors, (self._transpose,)  # SuperLU cannot be sent to a worker
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         """The x for which J x = b."""
@@ -36,10 +51,7 @@ class Factors:
 
     @cached_property
     def orientation(self) -> int:
-        """The sign of the determinant. It changes wherever the solutions fold back.
-
-        Each negative pivot flips it, and so does each swap from the rows' order to the columns'.
-        """
+        """Each negative pivot flips it, as does each swap from the rows' order to the columns'."""
         negative_pivots = np.count_nonzero(self._lu.U.diagonal() < 0)
         return (-1) ** int(negative_pivots + _swaps(self._lu.perm_r, self._lu.perm_c))
 

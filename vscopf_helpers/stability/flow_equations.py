@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from ..grid.network import Network
-from .factors import PIVOTING, Factors
+from .factors import PIVOTING, Factors, LuFactors
 from .jacobian import power_derivatives
 
 TOLERANCE = 1e-9  # on the power mismatch, per unit
@@ -75,7 +75,7 @@ class FlowEquations:
         blocks = [by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag]
         transpose = copy(self._pattern)  # a new sparse array would be checked, which takes long
         transpose.data = np.concatenate(blocks)[self._pattern.data]
-        return Factors(transpose)
+        return LuFactors(transpose)
 
     def _choose(self, pv: np.ndarray, pq: np.ndarray) -> None:
         """Cut the rows and columns of these buses' unknowns out of the layout.

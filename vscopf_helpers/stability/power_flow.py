@@ -76,14 +76,17 @@ def power_flow(net: Network, q_limits: bool = False) -> PowerFlow:
 
 
 def newton(
-    start: PowerFlow, limits: ReactiveLimits | None = None, added: np.ndarray | float = 0.0
+    start: PowerFlow,
+    limits: ReactiveLimits | None = None,
+    added: np.ndarray | float = 0.0,
+    drift: float = np.inf,
 ) -> PowerFlow | None:
     """The solution near `start` with `added` injections, or None if Newton's method fails.
 
-    With `limits`, buses in a wrong state are switched on the way.
+    With `limits`, buses in a wrong state are switched on the way. For `drift`, see `Steps`.
     """
     now = Iterate(start.equations, start.S, state(start.V))
-    steps = Steps(start.equations, NEAR, start.factors)
+    steps = Steps(start.equations, NEAR, start.factors, drift=drift)
     switches = Counter[bytes]()
     most_error = DIVERGED
     for _ in range(MAX_ITERATIONS):

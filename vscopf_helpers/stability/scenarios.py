@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import NotSolvedError
-from ..grid.cut_off import cut_off, tripped
+from ..grid.cut_off import cut_off, cuts_off, tripped
 from ..grid.network import Network
 from ..grid.outage import Outage
 from ..grid.tables import ISOLATED, REFERENCE
@@ -51,14 +51,14 @@ def as_solved(flow: PowerFlow) -> Network:
 
 def is_skipped(net: Network, outage: Outage) -> bool:
     """Whether it splits the grid, and is only to be studied if it does not."""
-    return outage.whole_only and bool(cut_off(net, outage).any())
+    return outage.whole_only and cuts_off(net, outage)
 
 
 def loss(net: Network, outage: Outage) -> Loss:
     """The load and the generation that `outage` takes from `net`."""
-    lost = cut_off(net, outage)
-    if outage.has_only_branches and not lost.any():
+    if outage.has_only_branches and not cuts_off(net, outage):
         return Loss(load_mw=0.0, generation_mw=0.0)
+    lost = cut_off(net, outage)
     is_tripped = tripped(net, outage, lost)
     P = net.generation.real
     factor, offset = output_changes(net, outage)

@@ -32,6 +32,7 @@ class Steps:
     Attributes:
         near: how far from the solution the last factors may have been made.
         factors: those in use. The first may be of similar equations, in the same unknowns.
+            If they are of these very equations, `drift` is how far from the start they were made.
     """
 
     def __init__(
@@ -40,13 +41,15 @@ class Steps:
         near: float,
         factors: Factors | None = None,
         plane: Plane | None = None,
+        drift: float = np.inf,
     ) -> None:
         self.equations = equations
         self.near = near
         self.factors = factors
         self.plane = plane
         self._taken: list[np.ndarray] = []  # with these factors
-        self._drift = np.inf  # from where they were made; unknown for borrowed ones
+        self._drift = drift  # from where they were made
+        self._are_borrowed = drift > 0
         self._tangent: np.ndarray | None = None
 
     @property
@@ -57,8 +60,7 @@ class Steps:
     @property
     def was_exact(self) -> bool:
         """Whether the last step had factors of its own. Only such a step must lower the error."""
-        is_borrowed = self._drift == np.inf
-        return len(self._taken) == 1 and not is_borrowed
+        return len(self._taken) == 1 and not self._are_borrowed
 
     def next(self, x: np.ndarray, mismatch: np.ndarray) -> np.ndarray:
         """The step from `x`. Raises RuntimeError if the equations are exactly singular there."""
@@ -69,6 +71,7 @@ class Steps:
             self.factors = self.equations.factorise(x)
             self._taken = []
             self._drift = 0.0
+            self._are_borrowed = False
             self._tangent = None
             step = self._solve(self.factors, mismatch, len(x))
         self._taken.append(step)
