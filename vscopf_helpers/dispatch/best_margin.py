@@ -5,6 +5,7 @@ from dataclasses import replace
 from .. import progress
 from ..opf.problem import Problem
 from .goal import Goal
+from .hopeless import is_hopeless
 from .margin_search import ADDED_PER_ROUND, MarginSearch
 from .offset import CLOSE_ENOUGH
 from .stressed_opf import StressedOpf
@@ -20,6 +21,9 @@ def most_margin(problem: Problem, goal: Goal, plain: Trial) -> Trial:
     Pushed to its limit, the model can use a solution that is not on the grid's nose curve. Cheap
     dispatches rarely do, so search for those too, at targets that bisect the two margins.
     """
+    no_margin = [s for s in plain.short_of(goal, goal.outages) if plain.margins[s] <= 1]
+    if any(is_hopeless(problem, replace(goal, target=1), plain, s) for s in no_margin):
+        return plain
     best, ceiling = _pushed_to_the_limit(problem, goal, plain)
     for _ in range(BISECTIONS):
         margin = best.worst(goal).margin

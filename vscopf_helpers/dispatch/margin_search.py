@@ -12,17 +12,13 @@ In a redispatch, the cost is the size of the change.
 
 import math
 
-import numpy as np
-
 from .. import progress
-from ..errors import NotSolvedError
 from ..grid.outage import Outage
 from ..opf.problem import Problem
-from ..stability.directions import Direction
-from ..stability.scenarios import after
 from .goal import Goal
-from .offset import CLEARANCE, CLEARANCE_WITH_Q_LIMITS, CLOSE_ENOUGH, Offset
-from .stressed_opf import ESTIMATE_ERROR, StressedOpf
+from .hopeless import is_hopeless, leaves_nothing_to_dispatch
+from .offset import CLEARANCE, CLEARANCE_WITH_Q_LIMITS, Offset
+from .stressed_opf import StressedOpf
 from .trial import Scenario, Trial
 
 ADDED_PER_ROUND = 3  # each point enlarges the model, and securing the worst often secures the rest
@@ -121,24 +117,32 @@ class MarginSearch:
     def _revise(self, trial: Trial, short: list[Scenario]) -> bool:
         """Change the model, for what falls `short` in `trial`. False if nothing can be done."""
         missed = [scenario for scenario in short if scenario in self.offsets]
-        if missed and self._model and not self._model.reaches_target:
-            return self._ease(self._model)
-        if missed:
-            return all(self._correct(scenario, trial.margins[scenario]) for scenario in missed)
-        return self._admit(trial, short)
+        if not (missed and self._model):
+            return self._admit(trial, short)
+        hardest_first = self._model.hardest_first()
+        if self._model.reaches_target:
+            stuck = [s for s in missed if not self._correct(s, trial.margins[s])]
+        else:  # a correction may have asked too much
+            has_room = self.offsets[hardest_first[0]].back_off(self._model.shortfall)
+            stuck = [] if has_room else hardest_first[:1]
+        if not stuck:
+            return True
+        self.out_of_reach = not self._model.reaches_target and self._model.shortfall < math.inf
+        # The intact grid is never given up, but an outage may stand in its way.
+        return self._give_up(next(filter(None, stuck + hardest_first), None))
 
     def _admit(self, trial: Trial, short: list[Scenario]) -> bool:
-        """Let the worst join the model. A hopeless one would only hold up the others."""
+        """Let the worst join the model, and give up those among them that are hopeless."""
         clearance = CLEARANCE_WITH_Q_LIMITS if self.goal.study.q_limits else CLEARANCE
         most = len(self.offsets) + ADDED_PER_ROUND
-        has_company = bool(self.offsets) or len(short) > 1
         for scenario in short:
             if len(self.offsets) == most:
                 break
-            is_hopeless = _leaves_nothing_to_dispatch(trial, scenario) or (
-                has_company and self._fails_alone(scenario, trial)
-            )
-            if not is_hopeless:
+            if self.offsets or len(short) > 1:
+                has_no_hope = is_hopeless(self.problem, self.goal, trial, scenario)
+            else:  # the model itself is about to try it alone
+                has_no_hope = leaves_nothing_to_dispatch(trial, scenario)
+            if not has_no_hope:
                 self.offsets[scenario] = Offset(clearance)
             elif not self._give_up(scenario):
                 self.out_of_reach = True
@@ -150,16 +154,7 @@ class MarginSearch:
         if margin == 0 and scenario not in self.base_cases:
             self.base_cases.append(scenario)
             return True
-        miss = self.goal.target - margin
-        return self.offsets[scenario].raise_for(miss) or self._give_up(scenario)
-
-    def _ease(self, model: StressedOpf) -> bool:
-        """The model falls short: take back a part of a correction, or give up an outage."""
-        hardest_first = model.hardest_first()
-        if self.offsets[hardest_first[0]].back_off(model.shortfall):
-            return True
-        self.out_of_reach = model.shortfall < math.inf
-        return self._give_up(next(filter(None, hardest_first), None))
+        return self.offsets[scenario].raise_for(miss=self.goal.target - margin)
 
     def _give_up(self, scenario: Scenario) -> bool:
         """False if that is not allowed, as for the intact grid."""
@@ -167,8 +162,10 @@ class MarginSearch:
             return False
         self.kept.remove(scenario)
         self.given_up.append(scenario)
-        self.offsets.pop(scenario, None)
-        self.base_cases = [other for other in self.base_cases if other != scenario]
+        if self.offsets.pop(scenario, None):
+            self.base_cases = [other for other in self.base_cases if other != scenario]
+            # It may have been what held the others back.
+            self.offsets = {other: offset.afresh() for other, offset in self.offsets.items()}
         return True
 
     def _lower_offsets(self, confirmed: Trial) -> bool:
@@ -178,31 +175,5 @@ class MarginSearch:
         lowered = [self.offsets[s].lower_for(margins[s] - self.goal.target) for s in raised]
         return any(lowered)
 
-    def _fails_alone(self, scenario: Scenario, start: Trial) -> bool:
-        """Whether the model falls short of the target with this scenario alone."""
-        progress.stage(f"trying {scenario or 'the intact grid'} alone")
-        alone = StressedOpf(self.problem, self.goal, start, {scenario: 0.0})
-        if 0 < alone.estimate_shortfall() < ESTIMATE_ERROR:
-            alone.largest()
-        return CLOSE_ENOUGH < alone.shortfall < math.inf
-
     def _cost(self, trial: Trial) -> float:
         return self.problem.objective.value(trial.solution)
-
-
-def _leaves_nothing_to_dispatch(trial: Trial, outage: Scenario) -> bool:
-    """Whether it leaves no generator, no sink, no source or too little capacity."""
-    if outage is None:
-        return False
-    study = trial.analysis.study
-    try:
-        left = after(trial.analysis.net, outage, study)
-    except NotSolvedError:
-        return True
-    direction = Direction(left, study)
-    if not direction.has_sink or direction.islands_without_source():
-        return True
-    _, pmax = left.limits("p")
-    capacity_less_load = np.bincount(left.island, left.scheduled(pmax).real)
-    # Unless both options are on, the reference bus makes up whatever is missing.
-    return study.p_limits and study.share_lost and bool((capacity_less_load < 0).any())

@@ -35,24 +35,31 @@ class Offset:
 
     def raise_for(self, miss: float) -> bool:
         """Rise, as the margin has fallen short by `miss`. False if that is no use any more."""
+        miss = max(miss, CLEARANCE)
         if miss < self._least_miss / 2:
-            self._least_miss = max(miss, CLEARANCE)
-            self._step = min(miss, LONGEST_FIRST_STEP) + SPARE
+            # The last step may have gained less than its length, and then so will this one.
+            stretch = max(self._step / (self._least_miss - miss), 1)
+            self._step = min(stretch * miss, LONGEST_FIRST_STEP) + SPARE
+            self._least_miss = miss
         else:
             self._setbacks += 1
             self._step = max(2 * self._step, min(miss, LONGEST_FIRST_STEP))
+        if self._setbacks > PATIENCE or self.too_high - self.value < CLOSE_ENOUGH:
+            return False
         self.too_low = self.value
         self.value = min(self.value + self._step, (self.value + self.too_high) / 2)
         if self.too_low < self.enough:
             self.value = min(self.value, self.enough)
-        return self._has_hope
+        return True
 
     def back_off(self, shortfall: float) -> bool:
         """Fall, as the model is `shortfall` short of this value. False if no room is left."""
         self._setbacks += 1
+        if self._setbacks > PATIENCE or self.value - shortfall - self.too_low < CLOSE_ENOUGH:
+            return False
         self.too_high = self.value - shortfall
         self.value = (self.too_low + self.too_high) / 2
-        return self._has_hope
+        return True
 
     def lower_for(self, excess: float) -> bool:
         """Fall, as a confirmed margin has `excess` to spare. False if that is not worth a try."""
@@ -64,6 +71,6 @@ class Offset:
         self._least_miss = math.inf
         return True
 
-    @property
-    def _has_hope(self) -> bool:
-        return self._setbacks <= PATIENCE and self.too_high - self.too_low > CLOSE_ENOUGH
+    def afresh(self) -> "Offset":
+        """The same value, for a model that has become easier."""
+        return Offset(self.value, self.too_low)

@@ -94,9 +94,7 @@ def _secured(problem: Problem, goal: Goal, plain: Trial, allow_unsecured: bool) 
         note = f"no dispatch with margin {_in_words(goal, goal.target)} was confirmed by then"
         return _Outcome(Solution("time_limit", note=note))
 
-    # An outage that leaves no margin at all, and cannot be mended, would only stall the solver.
-    would_stall = any(margin <= 1 for margin in plain.exact_margins(goal, given_up).values())
-    best = plain if would_stall else most_margin(problem, goal, plain)
+    best = most_margin(problem, goal, plain)
     short = best.short_of(goal, goal.outages)
     if not short:  # the model was too cautious
         return _success(goal, best, unsecured=[])

@@ -110,9 +110,13 @@ class StressedOpf:
         return self.shortfall < CLEARANCE / 2
 
     def hardest_first(self) -> list[Scenario]:
-        """The scenarios by their multipliers: by how much each holds the last optimum back."""
-        duals = self._model.program.duals
-        return sorted(self._rows, key=lambda scenario: -abs(duals[self._rows[scenario]]).sum())
+        """The scenarios by their multipliers: by how much each holds the last optimum back.
+
+        If there was no optimum, the latest comes first.
+        """
+        duals = abs(self._model.program.duals)
+        latest_first = reversed(self._rows)
+        return sorted(latest_first, key=lambda scenario: -duals[self._rows[scenario]].sum())
 
     def _build(self) -> None:
         self._model = ac_model(self.problem, self.start.solution)
