@@ -11,8 +11,9 @@ from .offset import CLOSE_ENOUGH
 from .stressed_opf import StressedOpf
 from .trial import Scenario, Trial
 
-BISECTIONS = 6  # they leave 1/64 of the gap
-GAP_WORTH_CLOSING = 10 * CLOSE_ENOUGH  # each bisection costs a whole search
+SEARCHES = 7  # one near the ceiling, and bisections that leave 1/64 of the gap
+GAP_WORTH_CLOSING = 10 * CLOSE_ENOUGH  # each try costs a whole search
+PATIENCE = 2  # so many pushes may fail to raise the margin
 
 
 def most_margin(problem: Problem, goal: Goal, plain: Trial) -> Trial:
@@ -25,15 +26,16 @@ def most_margin(problem: Problem, goal: Goal, plain: Trial) -> Trial:
     if any(is_hopeless(problem, replace(goal, target=1), plain, s) for s in no_margin):
         return plain
     best, ceiling = _pushed_to_the_limit(problem, goal, plain)
-    for _ in range(BISECTIONS):
-        margin = best.worst(goal).margin
-        if not 1 <= margin < ceiling - GAP_WORTH_CLOSING or progress.time_is_up():
+    level = ceiling - GAP_WORTH_CLOSING / 2  # the model is mostly right
+    for _ in range(SEARCHES):
+        if ceiling - max(best.worst(goal).margin, 1) < GAP_WORTH_CLOSING or progress.time_is_up():
             break
-        middle = replace(goal, target=(margin + ceiling) / 2)
-        if found := MarginSearch(problem, middle, plain, may_give_up=False).secure():
-            best = _better(goal, best, found)
+        search = MarginSearch(problem, replace(goal, target=level), plain, may_give_up=False)
+        if found := search.secure():
+            best = found
         else:
-            ceiling = middle.target
+            ceiling = level
+        level = (max(best.worst(goal).margin, 1) + ceiling) / 2
     return best
 
 
@@ -45,9 +47,9 @@ def _pushed_to_the_limit(problem: Problem, goal: Goal, plain: Trial) -> tuple[Tr
     best = last = plain
     promised = goal.target
     offsets: dict[Scenario, float] = {}
-    while promised > 1 and not progress.time_is_up():
+    setbacks = 0
+    while setbacks < PATIENCE and not progress.time_is_up():
         short = last.short_of(replace(goal, target=promised - CLOSE_ENOUGH), goal.outages)
-        best = _better(goal, best, last)
         new = [scenario for scenario in short if scenario not in offsets]
         if not new:
             break
@@ -59,8 +61,8 @@ def _pushed_to_the_limit(problem: Problem, goal: Goal, plain: Trial) -> tuple[Tr
             break
         promised = goal.target - model.shortfall
         last = Trial.of(problem, largest, goal.study)
+        if last.worst(replace(goal, target=max(promised, 1))).margin > best.worst(goal).margin:
+            best = last
+        else:
+            setbacks += 1
     return best, promised
-
-
-def _better(goal: Goal, one: Trial, other: Trial) -> Trial:
-    return max(one, other, key=lambda trial: trial.worst(goal).margin)

@@ -92,13 +92,11 @@ class MarginSearch:
             return self.plain
         progress.stage(f"dispatch with {len(self.offsets)} stressed points")
         values = {scenario: offset.value for scenario, offset in self.offsets.items()}
-        model = self._model
-        if model and model.offsets.keys() == values.keys() and model.base_cases == self.base_cases:
-            model.move(values)
+        if self._model and self._model.is_near(values, self.base_cases):
+            self._model.move(values)
         else:
-            model = StressedOpf(self.problem, self.goal, last, values, list(self.base_cases))
-        self._model = model
-        solution = model.propose()
+            self._model = StressedOpf(self.problem, self.goal, last, values, self.base_cases)
+        solution = self._model.propose()
         return Trial.of(self.problem, solution, self.goal.study) if solution else None
 
     def _short_in(self, trial: Trial) -> list[Scenario]:
@@ -144,6 +142,7 @@ class MarginSearch:
                 has_no_hope = leaves_nothing_to_dispatch(trial, scenario)
             if not has_no_hope:
                 self.offsets[scenario] = Offset(clearance)
+                self._forgive()
             elif not self._give_up(scenario):
                 self.out_of_reach = True
                 return False
@@ -164,9 +163,12 @@ class MarginSearch:
         self.given_up.append(scenario)
         if self.offsets.pop(scenario, None):
             self.base_cases = [other for other in self.base_cases if other != scenario]
-            # It may have been what held the others back.
-            self.offsets = {other: offset.afresh() for other, offset in self.offsets.items()}
+            self._forgive()
         return True
+
+    def _forgive(self) -> None:
+        """A point has come or gone, so the others' setbacks no longer tell how they will fare."""
+        self.offsets = {s: Offset(old.value, old.too_low) for s, old in self.offsets.items()}
 
     def _lower_offsets(self, confirmed: Trial) -> bool:
         """False if none is worth lowering."""

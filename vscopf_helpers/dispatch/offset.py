@@ -12,7 +12,7 @@ CLEARANCE_WITH_Q_LIMITS = 2e-5  # a switch at a reactive limit has a tolerance o
 CLOSE_ENOUGH = 1e-4  # margins are shown to four decimals
 SPARE = 0.4 * CLOSE_ENOUGH  # a correction aims so much further, or margins creep up from below
 LONGEST_FIRST_STEP = 0.1  # a larger miss says little about where the point belongs
-PATIENCE = 5  # so many corrections may fail to halve the miss
+PATIENCE = 3  # so many corrections may fail to halve the miss
 
 
 @dataclass
@@ -70,7 +70,3 @@ class Offset:
         self.value = max(self.value - excess + SPARE, middle)
         self._least_miss = math.inf
         return True
-
-    def afresh(self) -> "Offset":
-        """The same value, for a model that has become easier."""
-        return Offset(self.value, self.too_low)

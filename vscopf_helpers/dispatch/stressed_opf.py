@@ -21,6 +21,7 @@ from .trial import Scenario, Trial
 # These are differences of loading.
 BASE_CLEARANCE = 1e-3  # a base case right on the edge of collapse would defeat Newton's method
 MOST_SURPLUS = 1e-3  # there is no use in maximising the margin further beyond the target
+LONGEST_MOVE = 0.02  # of an offset, for the last optimum to be a good start
 ESTIMATE_ERROR = 0.02  # the most by which a rough solve understates the surplus
 
 SHORTFALL_PRICE = 5  # for one unit of loading, in multiples of the cost of the whole demand
@@ -50,9 +51,15 @@ class StressedOpf:
         self.goal = goal
         self.start = start
         self.offsets = dict(offsets)
-        self.base_cases = base_cases
+        self.base_cases = list(base_cases)
         self.shortfall = 0.0
         self._build()
+
+    def is_near(self, offsets: Mapping[Scenario, float], base_cases: list[Scenario]) -> bool:
+        """Whether to `move` there, rather than build a model that starts from a newer dispatch."""
+        if offsets.keys() != self.offsets.keys() or base_cases != self.base_cases:
+            return False
+        return all(abs(offsets[s] - self.offsets[s]) < LONGEST_MOVE for s in offsets)
 
     def move(self, offsets: Mapping[Scenario, float]) -> None:
         """Change the offsets. The next solve starts from the last, with its multipliers."""
