@@ -39,6 +39,7 @@ DAY_THRESHOLDS = {"case118": 0.98, "case300": 0.29, "case1354pegase": 0.64}  # T
 DAY = 0.9 + 0.1 * np.cos(2 * np.pi * np.arange(24) / 24)  # each hour's load, as a share of the peak
 RAMP = 0.1  # the most that a unit's P changes in an hour, as a share of its pmax
 REQUIRED = 1.05  # the loading margin that is screened for
+SECURED = {"case300": 1.03, "case1354pegase": 1.2}  # margins that some outages cannot have
 DIFFER = "DIFFER"
 
 Rows = Iterator[dict[str, object]]
@@ -147,6 +148,27 @@ def our_shortfalls(case: vh.Case, screen: bool) -> Contender:
     return timed(margins)
 
 
+def our_secured(case: vh.Case, margin: float) -> dict[str, Contender]:
+    """A dispatch against the branch outages, with reactive limits, and one screening of them.
+
+    The dispatch's answer is its cost. It is assessed afterwards, which is not timed.
+    """
+    study = {"outages": True, "q_limits": True, "quiet": True}
+
+    def failing(subject: vh.Case | vh.Result) -> set[str]:
+        table = vh.assess(subject, required_margin=margin, screen=True, **study).outages
+        has_margin = table.status.isin(["cleared", "islanding"]) | (table.loading_margin >= margin)
+        return set(table.name[~has_margin])
+
+    def dispatch() -> Timing:
+        result = vh.solve(case, margin=margin, allow_unsecured=True, **study)
+        if result.cost and failing(result) != set(result.unsecured):
+            raise SystemExit(f"{case.name}: other outages fail than those that were given up")
+        return Timing(result.solve_seconds, result.cost)
+
+    return {"Secured dispatch": dispatch, "one screening": timed(lambda: len(failing(case)))}
+
+
 def our_hours(hours: list[vh.Case], threshold: float, most_change: pd.Series) -> Contender:
     """The cost of hours that ramps link. Building the model is timed."""
 
@@ -250,6 +272,14 @@ def screening() -> Rows:
     yield from race(case, contenders, [Comparison(screened, exact, tolerance=1e-5)])
 
 
+def secured() -> Rows:
+    """A dispatch that keeps a margin after every outage, against one screening of that list."""
+    for name, required in SECURED.items():
+        case = vh.load_case(name)
+        contenders = our_secured(case, required)
+        yield from race(case, contenders, [Comparison(*contenders)])
+
+
 def rows() -> Rows:
     """The SOCP's exact stability rows against dense and sparse ones, and against none."""
     case = vh.load_case("pglib_opf_case2737sop_k__api")
@@ -318,7 +348,8 @@ def save(results: pd.DataFrame) -> str:
 
 def main(chosen: list[str]) -> int:
     """Run the chosen groups, by default all. The exit code is 1 if two answers differ."""
-    groups = {group.__name__: group for group in (opf, margin, outages, screening, rows, day)}
+    every = (opf, margin, outages, screening, secured, rows, day)
+    groups = {group.__name__: group for group in every}
     for name in chosen:
         if name not in groups:
             raise SystemExit(f"no group {name}; there are {', '.join(groups)}")

@@ -111,7 +111,10 @@ def _secured(problem: Problem, goal: Goal, plain: Trial, allow_unsecured: bool) 
 
 
 def _success(goal: Goal, trial: Trial, unsecured: list[Outage]) -> _Outcome:
-    return _Outcome(trial.solution, trial.worst(goal).margin, unsecured)
+    margin = trial.worst(goal).margin
+    if margin < goal.target:  # an exact margin contradicts the screening
+        return _failure(goal, "not_converged", trial, unsecured)
+    return _Outcome(trial.solution, margin, unsecured)
 
 
 def _failure(

@@ -56,13 +56,15 @@ class Trial:
         return sorted(short, key=self.margins.__getitem__)
 
     def exact_margins(self, goal: Goal, scenarios: Sequence[Scenario]) -> dict[Scenario, float]:
-        """The margins of these scenarios, with none that is only a bound, if time allows."""
+        """The margins of these scenarios, with none that is only a bound if that can be helped."""
         new = [s for s in scenarios if s and (s not in self.margins or s in self.cleared)]
         found = margins_after(self.analysis, new, *_workers(goal, new))
         for outage, margin in zip(new, found, strict=True):
-            self.margins[outage] = max(goal.measure(margin), self.margins.get(outage, 0))
-            if margin.status != "time_limit":
+            if measured := goal.measure(margin):
+                self.margins[outage] = measured
                 self.cleared.discard(outage)
+            else:  # a curve that was cut off takes nothing from what screening has shown
+                self.margins.setdefault(outage, 0.0)
         return {scenario: self.margins[scenario] for scenario in scenarios}
 
     def worst(self, goal: Goal) -> Worst:
