@@ -1,6 +1,9 @@
 """That the search for a margin ends, and what it returns when time does."""
 
+import itertools
+
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from grids import bus, grid, line, unit
 
@@ -117,3 +120,53 @@ def test_an_outage_of_the_only_unit_beside_a_margin_out_of_reach():
     result = vh.solve(case, margin=500, outages="generators", allow_unsecured=True)
     assert (result.status, result.best_margin) == ("infeasible", None)
     assert result.unsecured == ["generator 1"]
+
+
+@pytest.mark.parametrize("margin", [1.95, 2.0])
+def test_an_outage_that_is_given_up_leaves_no_trace(margin):
+    """While it is in the model, the other points miss too, and are raised for nothing."""
+    options = {"margin": margin, "q_limits": True, "objective": "redispatch"}
+    result = vh.solve("case9", outages=True, allow_unsecured=True, **options)
+    given_up = {int(name.split()[1]) for name in result.unsecured}
+    rest = vh.solve("case9", outages=sorted({2, 3, 5, 6, 8, 9} - given_up), **options)
+    assert result.moved_mw == pytest.approx(rest.moved_mw, abs=0.5)
+    assert result.best_margin < margin + 1e-3
+
+
+def test_with_p_limits_no_margin_is_bought_beyond_the_target():
+    result = vh.solve("case14", margin=2.1, q_limits=True, p_limits=True)
+    assert 2.1 <= result.best_margin < 2.1002
+
+
+def test_an_unused_steep_cost_changes_no_dispatch():
+    def with_slack(m):
+        m.slack = pyo.Var(bounds=(0, None))
+        m.cost.expr += 1e6 * m.slack
+
+    options = {"margin": 2.2, "q_limits": True, "p_limits": True}
+    extended = vh.solve("case14", extend=with_slack, **options)
+    assert extended.cost == pytest.approx(vh.solve("case14", **options).cost, abs=0.1)
+
+
+def test_prices_with_reactive_limits_match_a_finite_difference():
+    options = {"margin": 2.3, "q_limits": True}
+    costs = []
+    for change in (-0.5, 0.5):
+        case = vh.load_case("case14")
+        case.buses.loc[14, "pd"] += change
+        costs.append(vh.solve(case, **options).cost)
+    price = vh.solve("case14", **options).buses.price_p[14]
+    assert price == pytest.approx(costs[1] - costs[0], rel=5e-4)
+
+
+def test_a_failure_that_time_cuts_short_says_so_and_what_is_known(monkeypatch):
+    monkeypatch.setattr(progress, "monotonic", itertools.count().__next__)
+    whole = vh.solve("case9", margin=2.2, outages=True)
+    looks = progress.monotonic()
+    found = [
+        vh.solve("case9", margin=2.2, outages=True, time_limit=share * looks)
+        for share in (0.1, 0.3, 0.5, 0.7, 0.9)
+    ]
+    assert whole.status == "infeasible"
+    assert {result.status for result in found} == {"time_limit"}
+    assert 1 < found[2].best_margin <= whole.best_margin

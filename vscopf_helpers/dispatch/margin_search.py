@@ -35,7 +35,7 @@ class MarginSearch:
         offsets: of the scenarios that are in the model.
         base_cases: scenarios that had no base case although their stressed point existed, as
             happens where a transfer relieves a flow. Each has a second point, at its base case.
-        out_of_reach: whether the model itself has fallen short of the target.
+        out_of_reach: whether the latest dead end was the model's own, not the continuation's.
     """
 
     def __init__(self, problem: Problem, goal: Goal, plain: Trial, *, may_give_up: bool) -> None:
@@ -54,7 +54,7 @@ class MarginSearch:
     def secure(self) -> Trial | None:
         """A dispatch that is confirmed on every outage but those given up, if one is found."""
         found = self._until_confirmed(self.plain)
-        if found:
+        if found:  # it may meet some of those that were given up, after all
             self.given_up = [o for o in found.short_of(self.goal, self.given_up) if o]
             self.kept = [outage for outage in self.goal.outages if outage not in self.given_up]
         return found
@@ -75,13 +75,16 @@ class MarginSearch:
         """Propose, judge and revise. None if that leads nowhere, or only to `most_cost`."""
         while not progress.time_is_up():
             trial = self._propose(last)
-            if trial and self._cost(trial) >= most_cost:
+            if trial is None:
+                goes_on = self._ask_for_less()
+            elif self._cost(trial) >= most_cost:
                 return None
-            short = self._short_in(trial) if trial else list(self.offsets)
-            if not short:
+            elif short := self._short_in(trial):
+                goes_on = self._revise(trial, short)
+                last = trial
+            else:
                 return trial
-            last = trial or last
-            if not self._revise(last, short):
+            if not goes_on:
                 return None
         return None
 
@@ -115,23 +118,15 @@ class MarginSearch:
     def _revise(self, trial: Trial, short: list[Scenario]) -> bool:
         """Change the model, for what falls `short` in `trial`. False if nothing can be done."""
         missed = [scenario for scenario in short if scenario in self.offsets]
-        if not (missed and self._model):
+        if not missed:
             return self._admit(trial, short)
-        hardest_first = self._model.hardest_first()
-        if self._model.reaches_target:
-            stuck = [s for s in missed if not self._correct(s, trial.margins[s])]
-        else:  # a correction may have asked too much
-            has_room = self.offsets[hardest_first[0]].back_off(self._model.shortfall)
-            stuck = [] if has_room else hardest_first[:1]
-        if not stuck:
-            return True
-        self.out_of_reach = not self._model.reaches_target and self._model.shortfall < math.inf
-        # The intact grid is never given up, but an outage may stand in its way.
-        return self._give_up(next(filter(None, stuck + hardest_first), None))
+        if self._model and not self._model.reaches_target:
+            return self._ask_for_less()
+        stuck = [s for s in missed if not self._ask_for_more(s, trial.margins[s])]
+        return self._get_past(stuck[0]) if stuck else True
 
     def _admit(self, trial: Trial, short: list[Scenario]) -> bool:
         """Let the worst join the model, and give up those among them that are hopeless."""
-        clearance = CLEARANCE_WITH_Q_LIMITS if self.goal.study.q_limits else CLEARANCE
         most = len(self.offsets) + ADDED_PER_ROUND
         for scenario in short:
             if len(self.offsets) == most:
@@ -141,19 +136,36 @@ class MarginSearch:
             else:  # the model itself is about to try it alone
                 has_no_hope = leaves_nothing_to_dispatch(trial, scenario)
             if not has_no_hope:
-                self.offsets[scenario] = Offset(clearance)
-                self._forgive()
+                # It will move the dispatch, so the others' setbacks count no longer.
+                self.offsets = {s: Offset(o.value, o.too_low) for s, o in self.offsets.items()}
+                self.offsets[scenario] = self._first_offset()
             elif not self._give_up(scenario):
                 self.out_of_reach = True
                 return False
         return True
 
-    def _correct(self, scenario: Scenario, margin: float) -> bool:
-        """Ask more of a scenario that the model has met, and the continuation has not."""
-        if margin == 0 and scenario not in self.base_cases:
+    def _ask_for_more(self, scenario: Scenario, margin: float) -> bool:
+        """The model has met this scenario, but the continuation has not. False if it is stuck."""
+        offset = self.offsets[scenario]
+        # Where all load grows alike, the base case is seldom the harder one, so it comes second.
+        suspects_base_case = offset.was_raised or not self.goal.study.is_proportional
+        if margin == 0 and suspects_base_case and scenario not in self.base_cases:
             self.base_cases.append(scenario)
             return True
-        return self.offsets[scenario].raise_for(miss=self.goal.target - margin)
+        return offset.raise_for(miss=self.goal.target - margin)
+
+    def _ask_for_less(self) -> bool:
+        """The model falls short. Take back a part of a correction, if that asked too much."""
+        assert self._model
+        hardest = self._model.hardest_first()[0]
+        return self.offsets[hardest].back_off(self._model.shortfall) or self._get_past(hardest)
+
+    def _get_past(self, stuck: Scenario) -> bool:
+        """Give it up. If it is the intact grid, give up the outage that stands most in its way."""
+        assert self._model
+        self.out_of_reach = self._model.is_out_of_reach
+        outages = [scenario for scenario in self._model.hardest_first() if scenario is not None]
+        return self._give_up(outages[0] if stuck is None and outages else stuck)
 
     def _give_up(self, scenario: Scenario) -> bool:
         """False if that is not allowed, as for the intact grid."""
@@ -161,18 +173,17 @@ class MarginSearch:
             return False
         self.kept.remove(scenario)
         self.given_up.append(scenario)
-        if self.offsets.pop(scenario, None):
-            self.base_cases = [other for other in self.base_cases if other != scenario]
-            self._forgive()
+        if scenario in self.offsets:  # it may be why the others were raised
+            self.offsets = {s: self._first_offset() for s in self.offsets if s != scenario}
+            self.base_cases = [s for s in self.base_cases if s != scenario]
         return True
 
-    def _forgive(self) -> None:
-        """A point has come or gone, so the others' setbacks no longer tell how they will fare."""
-        self.offsets = {s: Offset(old.value, old.too_low) for s, old in self.offsets.items()}
+    def _first_offset(self) -> Offset:
+        return Offset(CLEARANCE_WITH_Q_LIMITS if self.goal.study.q_limits else CLEARANCE)
 
     def _lower_offsets(self, confirmed: Trial) -> bool:
         """False if none is worth lowering."""
-        raised = [scenario for scenario, offset in self.offsets.items() if offset.too_low]
+        raised = [scenario for scenario, offset in self.offsets.items() if offset.was_raised]
         margins = confirmed.exact_margins(self.goal, raised)
         lowered = [self.offsets[s].lower_for(margins[s] - self.goal.target) for s in raised]
         return any(lowered)

@@ -33,6 +33,11 @@ class Offset:
     _least_miss: float = math.inf
     _setbacks: int = 0
 
+    @property
+    def was_raised(self) -> bool:
+        """Whether any value has failed."""
+        return self.too_low > 0
+
     def raise_for(self, miss: float) -> bool:
         """Rise, as the margin has fallen short by `miss`. False if that is no use any more."""
         miss = max(miss, CLEARANCE)

@@ -90,22 +90,19 @@ def _secured(problem: Problem, goal: Goal, plain: Trial, allow_unsecured: bool) 
     given_up = [outage for outage in goal.outages if outage in search.given_up]
     if found and (allow_unsecured or not given_up):
         return _success(replace(goal, outages=search.kept), search.polish(found), given_up)
-    if found is None and progress.time_is_up():
-        note = f"no dispatch with margin {_in_words(goal, goal.target)} was confirmed by then"
-        return _Outcome(Solution("time_limit", note=note))
 
-    best = most_margin(problem, goal, plain)
+    best = plain if progress.time_is_up() else most_margin(problem, goal, plain)
     short = best.short_of(goal, goal.outages)
     if not short:  # the model was too cautious
         return _success(goal, best, unsecured=[])
+    if progress.time_is_up():  # so whatever was not judged counts as short
+        return _failure(goal, "time_limit", best, unsecured=[])
     if found:
         advice = (
             f". No dispatch was found for {len(given_up)} outages ({listing(given_up)}); the "
             "others can be secured: ask for that with allow_unsecured (--allow-unsecured)"
         )
         return _failure(goal, "infeasible", best, given_up, advice)
-    if progress.time_is_up():  # outages that were not judged count as short
-        return _failure(goal, "time_limit", best, unsecured=[])
     status: SolveStatus = "infeasible" if search.out_of_reach else "not_converged"
     return _failure(goal, status, best, unsecured=[outage for outage in short if outage])
 
@@ -126,6 +123,8 @@ def _failure(
         attained = f"the best attained is {_in_words(goal, margin)}"
         if worst is not None:
             attained += f", set by the outage of {worst}"
+    elif status == "time_limit":
+        attained = "no dispatch had yet been shown to have a margin in every case"
     else:
         attained = "no dispatch that was found has a margin in every case"
     note = f"margin {_in_words(goal, goal.target)} was not reached: {attained}{advice}"

@@ -21,13 +21,12 @@ from .trial import Scenario, Trial
 # These are differences of loading.
 BASE_CLEARANCE = 1e-3  # a base case right on the edge of collapse would defeat Newton's method
 MOST_SURPLUS = 1e-3  # there is no use in maximising the margin further beyond the target
-LONGEST_MOVE = 0.02  # of an offset, for the last optimum to be a good start
+LONGEST_MOVE = 0.15  # of an offset, for the last optimum to be a good start
 ESTIMATE_ERROR = 0.02  # the most by which a rough solve understates the surplus
 
 SHORTFALL_PRICE = 5  # for one unit of loading, in multiples of the cost of the whole demand
 COST_WEIGHT = 1e-4  # keeps the objective from being flat while the margin itself is maximised
-# With units at pmax, margin is far dearer, and a corner that is cut must be too.
-COST_WEIGHT_WITH_P_LIMITS = 0.1
+DEARER_WITH_P_LIMITS = 10  # by this factor, as the last room of full units costs much
 
 
 class StressedOpf:
@@ -71,9 +70,7 @@ class StressedOpf:
     def propose(self) -> Solution | None:
         """The cheapest dispatch at the target, or else the nearest. None if that is far off."""
         # A priced shortfall keeps the model feasible, which spares a slow proof that it is not.
-        price = SHORTFALL_PRICE * self.problem.demand  # the scaled cost is about the demand
-        cost_weight = COST_WEIGHT_WITH_P_LIMITS if self.goal.study.p_limits else 1
-        self._model.aim(cost_weight, price, least_surplus=-self.goal.target, most_surplus=0)
+        self._aim(cost_weight=1, price=SHORTFALL_PRICE, most_surplus=0)
         priced = self._solve()
         if self.reaches_target:
             return priced
@@ -96,7 +93,7 @@ class StressedOpf:
         Each limit that binds takes about the barrier parameter off the objective.
         """
         model = self._model
-        model.maximise_surplus(COST_WEIGHT, -self.goal.target, MOST_SURPLUS)
+        self._aim(COST_WEIGHT, price=1, most_surplus=MOST_SURPLUS)
         limits = np.count_nonzero(np.isfinite(model.program.low))
         model.rough = ESTIMATE_ERROR * model.surplus_weight / limits
         self._record(model.solve())
@@ -105,7 +102,7 @@ class StressedOpf:
 
     def largest(self) -> Solution | None:
         """The dispatch with the most margin, up to the target. None if the solver fails."""
-        self._model.maximise_surplus(COST_WEIGHT, -self.goal.target, MOST_SURPLUS)
+        self._aim(COST_WEIGHT, price=1, most_surplus=MOST_SURPLUS)
         solution = self._solve()
         note = f"this dispatch maximises the margin: {self.problem.objective.better} is likely"
         # Its multipliers are not those of the cost.
@@ -116,6 +113,11 @@ class StressedOpf:
         """A shortfall of up to half the clearance still leaves the points above the target."""
         return self.shortfall < CLEARANCE / 2
 
+    @property
+    def is_out_of_reach(self) -> bool:
+        """Whether the last solve fell short of the target, rather than failed."""
+        return not self.reaches_target and self.shortfall < np.inf
+
     def hardest_first(self) -> list[Scenario]:
         """The scenarios by their multipliers: by how much each holds the last optimum back.
 
@@ -124,6 +126,13 @@ class StressedOpf:
         duals = abs(self._model.program.duals)
         latest_first = reversed(self._rows)
         return sorted(latest_first, key=lambda scenario: -duals[self._rows[scenario]].sum())
+
+    def _aim(self, cost_weight: float, price: float, most_surplus: float) -> None:
+        """The surplus's `price` is in multiples of the demand, which is about the scaled cost."""
+        if self.goal.study.p_limits:
+            price *= DEARER_WITH_P_LIMITS
+        surplus_weight = price * self.problem.demand
+        self._model.aim(cost_weight, surplus_weight, -self.goal.target, most_surplus)
 
     def _build(self) -> None:
         self._model = ac_model(self.problem, self.start.solution)

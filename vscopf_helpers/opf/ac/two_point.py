@@ -19,7 +19,8 @@ from .stressed_output import add_growth, scheduled_output
 
 LEAST_VOLTAGE = 0.01  # p.u.; it keeps the solver away from V = 0, which balances an unloaded bus
 # In p.u. of power for one of voltage. Without it, the solver creeps among equally good points.
-VOLTAGE_REWARD = 1e-3
+# More would show in the prices.
+VOLTAGE_REWARD = 1e-4
 
 
 class StressedPoint:
