@@ -170,3 +170,10 @@ def test_a_failure_that_time_cuts_short_says_so_and_what_is_known(monkeypatch):
     assert whole.status == "infeasible"
     assert {result.status for result in found} == {"time_limit"}
     assert 1 < found[2].best_margin <= whole.best_margin
+
+
+def test_a_margin_is_infeasible_if_low_offsets_fail_and_high_ones_are_out_of_reach():
+    options = {"margin": 1.5, "q_limits": True}
+    moved = vh.solve("case39", objective="redispatch", **options)
+    assert moved.status == "infeasible"
+    assert moved.best_margin == pytest.approx(vh.solve("case39", **options).best_margin, abs=1e-3)

@@ -35,7 +35,7 @@ class MarginSearch:
         offsets: of the scenarios that are in the model.
         base_cases: scenarios that had no base case although their stressed point existed, as
             happens where a transfer relieves a flow. Each has a second point, at its base case.
-        out_of_reach: whether the latest dead end was the model's own, not the continuation's.
+        out_of_reach: whether the model has fallen short of what its latest dead end needed.
     """
 
     def __init__(self, problem: Problem, goal: Goal, plain: Trial, *, may_give_up: bool) -> None:
@@ -163,7 +163,7 @@ class MarginSearch:
     def _get_past(self, stuck: Scenario) -> bool:
         """Give it up. If it is the intact grid, give up the outage that stands most in its way."""
         assert self._model
-        self.out_of_reach = self._model.is_out_of_reach
+        self.out_of_reach = self._model.is_out_of_reach or self.offsets[stuck].too_high < math.inf
         outages = [scenario for scenario in self._model.hardest_first() if scenario is not None]
         return self._give_up(outages[0] if stuck is None and outages else stuck)
 
