@@ -155,6 +155,7 @@ class ContingencyAnalysis:
 
     def strain(self, base: PowerFlow) -> Strain:
         """That of a base case, with the limits that it breaks worse than the intact grid."""
+        # `Network.opened` shares the intact grid's tables, and so its limits.
         is_opened = base.net.members is self.net.members
         gauge = self._gauge if is_opened else Gauge(base.net)
         return gauge.strain(base, self._intact_strain)

@@ -22,7 +22,7 @@ from .trial import Scenario, Trial
 BASE_CLEARANCE = 1e-3  # a base case right on the edge of collapse would defeat Newton's method
 MOST_SURPLUS = 1e-3  # there is no use in maximising the margin further beyond the target
 LONGEST_MOVE = 0.15  # of an offset, for the last optimum to be a good start
-ESTIMATE_ERROR = 0.02  # the most by which a rough solve understates the surplus
+ESTIMATE_ERROR = 0.02  # what a rough solve is allowed to understate the surplus by
 
 SHORTFALL_PRICE = 5  # for one unit of loading, in multiples of the cost of the whole demand
 COST_WEIGHT = 1e-4  # keeps the objective from being flat while the margin itself is maximised
@@ -88,7 +88,7 @@ class StressedOpf:
         return largest
 
     def estimate_shortfall(self) -> float:
-        """The least `shortfall`, too large by up to `ESTIMATE_ERROR`. A rough solve is far quicker.
+        """The least `shortfall` by a quick solve, which aims to be within `ESTIMATE_ERROR`.
 
         Each limit that binds takes about the barrier parameter off the objective.
         """

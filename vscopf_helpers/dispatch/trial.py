@@ -84,7 +84,7 @@ class Trial:
         if None not in self.margins:
             self.margins[None] = goal.measure(self.analysis.margin(None))
         new = [outage for outage in outages if self._is_open(outage, goal.target)]
-        if not self.analysis.takes_shortcuts:  # screening would find them too, but not tell
+        if not self.analysis.takes_shortcuts:  # screening would find exact margins, and drop them
             self.exact_margins(goal, new)
             return
         jobs, scheduler = _workers(goal, new)

@@ -49,7 +49,7 @@ class Linearisation:
 
 
 def _dense_jacobian(Y: np.ndarray, V: np.ndarray) -> np.ndarray:
-    """d(P, Q) / d(angle, |V|) of  S = V conj(Y V)."""
+    """d(P, Q) / d(angle, |V|) of  S = V conj(Y V).  For a few buses, sparse arrays are slower."""
     terms = V[:, None] * np.conj(Y * V)
     S = np.diag(terms.sum(axis=1))
     dS = np.concatenate([1j * (S - terms), (S + terms) / abs(V)], axis=1)

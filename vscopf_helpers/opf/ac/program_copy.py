@@ -69,7 +69,8 @@ class ProgramCopy:
 
     def _sums(self, rows: range) -> dict[int, Expression]:
         sums: dict[int, Expression] = dict.fromkeys(rows, 0)
-        terms = Terms.joined([Terms.of(NO_ROW, 0), *self.program.terms])
+        no_terms = Terms.of(NO_ROW, 0)  # so that there is something to join in a new program
+        terms = Terms.joined([no_terms, *self.program.terms])
         terms = terms.where((rows.start <= terms.row) & (terms.row < rows.stop))
         x = self.x
         for row, c, a, b, i, j in zip(*(field.tolist() for field in terms), strict=True):

@@ -26,7 +26,7 @@ from .model import AcModel
 from .program import NO_ROW, OBJECTIVE, Program
 
 # These are shares of the mean unit's P.
-SLIGHT = 1e-4  # so little room lets no unit cut a corner, and gives the solver an interior
+SLIGHT = 1e-4  # a full unit keeps this much room, so that the solver has an interior
 CORNER = 2e-3  # a unit this far from both sides of a corner pays 1 for each p.u. that it cuts off
 IDLE_WEIGHT = 1e-3  # of its pmax; so small a weight makes an idle unit move last
 
