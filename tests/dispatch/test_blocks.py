@@ -153,6 +153,11 @@ def test_a_block_that_lacks_capacity_is_named():
     assert solved.message.startswith("in hour[1], even on its own, the load of 945.0 MW exceeds")
 
 
+def test_one_blocks_largest_threshold_is_not_given_as_the_models():
+    solved = vh.solve_model(day(vh.load_case("case9"), 0.97, profile=[0.9, 1]))
+    assert solved.message.startswith("in hour[0]") and "later one may be worse" in solved.message
+
+
 def test_a_block_whose_threshold_is_out_of_reach_is_named():
     solved = vh.solve_model(day(vh.load_case("case39"), 0.84, profile=[0.8, 1]))
     assert "hour[1]" in solved.message and "largest attainable is 0.8304" in solved.message

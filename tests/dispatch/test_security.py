@@ -51,6 +51,20 @@ def test_outages_that_cannot_be_met_do_not_sink_the_others(tmp_path, capsys):
     assert '"unsecured": ["branch 2"]' in capsys.readouterr().out
 
 
+def test_a_target_that_the_intact_grid_misses_comes_with_its_best():
+    alone = vh.solve("case9", margin=5)
+    listed = vh.solve("case9", margin=5, outages="all", allow_unsecured=True)
+    assert listed.status == alone.status == "infeasible"
+    attained = alone.message.partition("was not reached: ")[2]
+    assert attained and listed.message.endswith(f"Even without outages, {attained}")
+
+
+def test_a_lone_outage_that_fails_leaves_the_intact_grid():
+    refused = vh.solve("case9", margin=2, outages=[9])
+    assert "for 1 outage (branch 9); the intact grid can be secured" in refused.message
+    assert vh.solve("case9", margin=2, outages=[9], allow_unsecured=True).status == "optimal"
+
+
 @pytest.mark.parametrize(
     "options",
     [{"margin_mw": -1}, {"margin_mw": np.nan}, {"margin_mw": 5, "margin": 2}, {"grow_areas": [1]}],

@@ -255,6 +255,8 @@ def _failed(blocks: list[Any], solutions: list[Solution], started: float) -> Sol
         if cause := _cause(block.opf_part, solution):
             name = getattr(block, "name", f"relaxation {k}")
             message = f"in {name}, {cause}" if len(blocks) > 1 else cause
+            if block is not blocks[-1]:
+                message += ". It is the first to fail, and a later one may be worse"
             break
     results = []
     for block in blocks:

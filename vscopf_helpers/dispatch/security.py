@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .. import progress
-from ..errors import InputError, listing
+from ..errors import InputError, counted, listing
 from ..grid.outage import Outage
 from ..opf.cheapest import plain_opf
 from ..opf.problem import Problem
@@ -60,7 +60,8 @@ def for_margin(
     if skipped:
         warnings.append(f"{skipped} outages split the grid, and are not secured against")
     if unsecured and solution.status == "optimal":
-        warnings.append(f"not secured against {len(unsecured)} outages: {listing(unsecured)}")
+        count = counted(len(unsecured), "outage")
+        warnings.append(f"not secured against {count}: {listing(unsecured)}")
     if solution.status == "optimal" and progress.time_is_up():
         warnings.append(
             "the time limit was reached: this dispatch is confirmed, but its margin may be larger "
@@ -80,7 +81,7 @@ def for_margin(
 
 def _confirmation(left_out: int) -> str:
     words = "; continuation confirms its margin"
-    return f"{words}, except for {left_out} outages" if left_out else words
+    return f"{words}, except for {counted(left_out, 'outage')}" if left_out else words
 
 
 def _secured(problem: Problem, goal: Goal, plain: Trial, allow_unsecured: bool) -> _Outcome:
@@ -98,13 +99,28 @@ def _secured(problem: Problem, goal: Goal, plain: Trial, allow_unsecured: bool) 
     if progress.time_is_up():  # so whatever was not judged counts as short
         return _failure(goal, "time_limit", best, unsecured=[])
     if found:
+        rest = "the others" if search.kept else "the intact grid"
         advice = (
-            f". No dispatch was found for {len(given_up)} outages ({listing(given_up)}); the "
-            "others can be secured: ask for that with allow_unsecured (--allow-unsecured)"
+            f". No dispatch was found for {counted(len(given_up), 'outage')} "
+            f"({listing(given_up)}); {rest} can be secured: ask for that with allow_unsecured "
+            "(--allow-unsecured)"
         )
         return _failure(goal, "infeasible", best, given_up, advice)
     status: SolveStatus = "infeasible" if search.out_of_reach else "not_converged"
-    return _failure(goal, status, best, unsecured=[outage for outage in short if outage])
+    advice = _limit_when_intact(problem, goal, plain, best)
+    return _failure(goal, status, best, [outage for outage in short if outage], advice)
+
+
+def _limit_when_intact(problem: Problem, goal: Goal, plain: Trial, best: Trial) -> str:
+    """Words for where an outage sets `best`'s margin, but the intact grid falls short too."""
+    if best.worst(goal).scenario is None:
+        return ""
+    intact = replace(goal, outages=[])
+    trials = (best, most_margin(problem, intact, plain))
+    margin = max(trial.worst(intact).margin for trial in trials)
+    if not 0 < margin < goal.target or progress.time_is_up():
+        return ""
+    return f". Even without outages, the best attained is {_in_words(goal, margin)}"
 
 
 def _success(goal: Goal, trial: Trial, unsecured: list[Outage]) -> _Outcome:
