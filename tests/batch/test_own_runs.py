@@ -1,14 +1,17 @@
 """Sweeps, a user's own notebook, parameters as typed, and runs by hand."""
 
 import json
+import re
 import shutil
 
 import nbformat
 import pandas as pd
 import pytest
+from grids import DATA
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
+import vscopf_helpers as vh
 from vscopf_helpers.batch import notebooks
 from vscopf_helpers.batch.parameters import as_list, as_typed, has_tag, read
 from vscopf_helpers.cli import main
@@ -102,6 +105,44 @@ def test_an_infeasible_setting_is_a_row_of_a_sweep(tmp_path):
 def test_a_lesson_that_an_infeasible_threshold_stops_fails_no_sweep(tmp_path):
     assert main(["reproduce", "model", "--each", "threshold", "0.9", "--out", str(tmp_path)]) == 0
     assert list(pd.read_csv(tmp_path / "runs.csv").status) == ["infeasible"]
+
+
+@pytest.mark.notebook
+@pytest.mark.parametrize(
+    ("name", "parameter"),
+    [("day", "threshold"), ("secure", "thresholds"), ("hosting", "thresholds")],
+)
+def test_a_notebook_that_goes_on_past_an_infeasible_threshold_reports_it(name, parameter, tmp_path):
+    other = json.loads((DATA / "other_parameters" / f"{name}.json").read_text(encoding="utf-8"))
+    del other[parameter]
+    flags = [word for key, value in other.items() for word in ("-p", key, json.dumps(value))]
+    flags += ["--each", parameter, "0.999", "--quick", "--out", str(tmp_path)]
+    assert main(["reproduce", name, *flags]) == 0
+    [run] = pd.read_csv(tmp_path / "runs.csv").itertuples()
+    assert run.status == "infeasible" and "largest attainable" in run.message
+
+
+@pytest.mark.notebook
+def test_a_failed_rerun_keeps_no_result_of_the_run_before(tmp_path):
+    sweep = ["reproduce", "tour", "--each", "threshold", "0.9", "--out", str(tmp_path)]
+    folder = tmp_path / "runs/1_0.9"
+    assert main([*sweep, "-p", "case_name", "case9"]) == 0
+    (folder / "figures/mine.txt").write_text("not the notebook's")
+    assert main([*sweep, "-p", "case_name", "nowhere"]) == 1
+    left = {path.name for path in folder.rglob("*") if path.is_file()}
+    assert left == {"01_tour.ipynb", "mine.txt"}
+
+
+@pytest.mark.notebook
+def test_with_p_limits_the_least_reactive_margin_is_over_every_single_outage(tmp_path):
+    given = {"case_name": "case30", "sink": "3", "source": "1", "p_limits": "true"}
+    given |= {"required_mw": "20", "more_mw": "10"}
+    flags = [word for pair in given.items() for word in ("-p", *pair)]
+    assert main(["reproduce", "transfer_study", *flags, "--out", str(tmp_path)]) == 0
+    study = {"outages": tmp_path / "data/results/list.csv", "q_limits": True, "share_lost": True}
+    found = vh.assess(vh.solve("case30", None), reactive_margins=[30], **study).reactive_margins
+    text = (tmp_path / "notebooks/18_transfer_study.ipynb").read_text(encoding="utf-8")
+    assert re.search(rf"{found.margin_mvar[0]:.1f} +{found.least_margin_mvar[0]:.1f} ", text)
 
 
 @pytest.mark.notebook

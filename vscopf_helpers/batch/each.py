@@ -3,13 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ..files import write_atomically
+from . import manifest
 from .notebooks import Execution
 
 TABLES = "**/data/results/*.csv"  # under a run's folder, or its quick/
@@ -41,13 +42,18 @@ def folder_of(setting: Setting, top: Path) -> Path:
     return top / "runs" / setting.name
 
 
-def remove_tables(chosen: Sequence[Setting], top: Path) -> None:
+def remove_results(chosen: Sequence[Setting], top: Path) -> None:
     """Those of an earlier sweep would pass for this one's, should its runs fail."""
     for path in top.glob(f"runs/[0-9]*_*/{TABLES}"):
         (top / _collected_name(path)).unlink(missing_ok=True)
     for setting in chosen:
-        for path in list(folder_of(setting, top).glob(TABLES)):
+        folder = folder_of(setting, top)
+        for path in list(folder.glob(TABLES)):
             path.unlink()
+        for root in (folder, folder / "quick"):
+            listed = manifest.files_by_notebook(root / manifest.PLACE).values()
+            for name in chain(*listed, [manifest.PLACE]):
+                (root / name).unlink(missing_ok=True)
 
 
 def collect(runs: Sequence[tuple[Setting, Execution]], top: Path) -> list[Path]:

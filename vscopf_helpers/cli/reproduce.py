@@ -80,7 +80,7 @@ def _sweep(paths: list[Path], parameters: dict[str, Any], lists: list[list[str]]
         _task(path, parameters | setting.values | {"output_dir": str(each.folder_of(setting, out))})
         for setting in chosen
     ]
-    each.remove_tables(chosen, out)
+    each.remove_results(chosen, out)
 
     with _cache_in(os.environ.get(CACHE) or str(home(parameters.get("output_dir")) / ".cache")):
         runs = list(_announced(tasks, at_once, [setting.name for setting in chosen]))
