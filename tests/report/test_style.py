@@ -5,6 +5,7 @@ import pytest
 
 import vscopf_helpers as vh
 from vscopf_helpers.display.style import house_style, new_figure, rendered, use_style
+from vscopf_helpers.report.sheet import stability_page
 
 
 @pytest.fixture
@@ -25,6 +26,17 @@ def test_another_font_reaches_text_and_formulas(style):
     pdf = rendered(figure, "pdf")
     assert b"DejaVuSerif" in pdf and b"STIX" not in pdf
     assert ax.title.get_fontsize() == 8  # what the style leaves open stays the house's
+
+
+@pytest.mark.parametrize("font", ["STIXGeneral", "DejaVu Sans", "DejaVu Sans Mono"])
+def test_a_long_note_stays_on_the_page_in_any_font(style, font):
+    style(f"font.family: {font}")
+    case = vh.load_case("case57")
+    page = stability_page(case, {"File": vh.assess(case, q_limits=True)}, {})
+    page.draw_without_rendering()
+    [notes] = page.axes[-1].texts
+    assert "stored voltages" in notes.get_text()
+    assert notes.get_window_extent().x1 < page.bbox.x1
 
 
 @pytest.mark.parametrize(

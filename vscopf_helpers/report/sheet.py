@@ -6,6 +6,8 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import TextToPath
 
 from ..assessment.assessment import Assessment
 from ..dispatch.result import Result
@@ -25,7 +27,7 @@ PANEL_HEIGHTS = [1.1, 2.3, 2.1, 1.6]
 # What the panels have room for.
 MOST_WEAK_BUSES = 8
 MOST_NOTES = 8
-NOTE_LETTERS = 140
+NOTE_WIDTH = 0.85 * PAGE * 72  # points; some lines have wider letters than the mean
 NAME_LETTERS = 18
 FEWEST_ROWS = 5  # a shorter table is not stretched to fill its panel
 
@@ -125,9 +127,16 @@ def _notes(assessments: Mapping[str, Assessment], results: Mapping[str, Result])
 
 
 def _draw_notes(ax: Axes, notes: list[str]) -> None:
-    bullets = [textwrap.fill(f"• {note}", NOTE_LETTERS, subsequent_indent="   ") for note in notes]
+    bullets = [_wrapped(f"• {note}") for note in notes]
     ax.axis("off")
     ax.text(0, 1, "\n".join(bullets), va="top", parse_math=False, in_layout=False)
+
+
+def _wrapped(note: str) -> str:
+    """In lines that fit the page, in the style's font."""
+    line = " ".join(note.split())
+    width, _, _ = TextToPath().get_text_width_height_descent(line, FontProperties(), ismath=False)
+    return textwrap.fill(line, int(len(line) * NOTE_WIDTH / width), subsequent_indent="   ")
 
 
 def _draw_table(ax: Axes, frame: pd.DataFrame, title: str) -> None:
