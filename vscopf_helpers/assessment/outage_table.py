@@ -119,8 +119,9 @@ def _strain_columns(found: Margin, limits: BrokenLimits) -> dict[str, object]:
 
 
 def _element_columns(outage: Outage) -> dict[str, object]:
-    """Which branch or generator is out, if the outage takes just one."""
-    if outage.buses or len(outage.branches) + len(outage.generators) != 1:
+    """Which branch or generator is out, if that is all that happens."""
+    does_more = outage.buses or outage.load_changes or outage.output_changes
+    if does_more or len(outage.branches) + len(outage.generators) != 1:
         return {}
     if outage.generators:
         return {"generator": outage.generators[0]}

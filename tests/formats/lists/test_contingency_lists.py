@@ -487,3 +487,15 @@ def test_damage_gives_a_list_or_an_input_error(where, cut, text):
             continue
         assert len(set(names(found))) == len(found)
         assert all(set(outage.branches) <= set(RTS.branches.index) for outage in found)
+
+
+@pytest.mark.parametrize(
+    "change", ["INCREASE BUS 30 LOAD BY 5 MW", "DECREASE BUS 2 GENERATION BY 5 MW"]
+)
+def test_a_line_that_goes_out_with_a_change_does_not_pass_for_that_line(change, tmp_path):
+    line = "OPEN BRANCH FROM BUS 27 TO BUS 30 CKT 1"
+    entries = f"CONTINGENCY BARE\n{line}\nEND\nCONTINGENCY MIXED\n{line}\n{change}\nEND\nEND\n"
+    (tmp_path / "list.con").write_text(entries)
+    found = vh.assess("case30", outages=tmp_path / "list.con").outages.set_index("name")
+    assert set(found.status) == {"nose"}
+    assert found.branch.dropna().to_dict() == {"BARE": 38}
