@@ -123,6 +123,20 @@ def test_a_notebook_that_goes_on_past_an_infeasible_threshold_reports_it(name, p
 
 
 @pytest.mark.notebook
+@pytest.mark.parametrize(
+    ("name", "own_case"),
+    [("your_index", "sweep_case"), ("worst_direction", "hand_case"), ("vcpi", "limit_case")],
+)
+def test_a_comparison_runs_on_a_feeder_and_finds_nothing_in_noise(name, own_case, tmp_path):
+    flags = ["-p", "cases", "case22", "-p", own_case, "case22", "--quick", "--out", str(tmp_path)]
+    assert main(["reproduce", name, *flags]) == 0
+    [saved] = (tmp_path / "quick/notebooks").iterdir()
+    text = saved.read_text(encoding="utf-8")
+    assert "on: case22" not in text
+    assert name != "your_index" or re.search(r"case22( +NaN){3}", text)
+
+
+@pytest.mark.notebook
 def test_a_failed_rerun_keeps_no_result_of_the_run_before(tmp_path):
     sweep = ["reproduce", "tour", "--each", "threshold", "0.9", "--out", str(tmp_path)]
     folder = tmp_path / "runs/1_0.9"
@@ -134,7 +148,7 @@ def test_a_failed_rerun_keeps_no_result_of_the_run_before(tmp_path):
 
 
 @pytest.mark.notebook
-def test_with_p_limits_the_least_reactive_margin_is_over_every_single_outage(tmp_path):
+def test_with_p_limits_the_least_reactive_margin_is_over_the_whole_list(tmp_path):
     given = {"case_name": "case30", "sink": "3", "source": "1", "p_limits": "true"}
     given |= {"required_mw": "20", "more_mw": "10"}
     flags = [word for pair in given.items() for word in ("-p", *pair)]

@@ -33,3 +33,8 @@ def test_the_quick_curves_error_falls_as_gamma_rises(tmp_path):
     assert len(errors) == 5
     assert (errors.diff().dropna() < 0).all()
     assert curve.sigma_error[curve.rows == "exact"].item() < 0.01
+
+
+def test_where_the_constraint_changes_nothing_fig4_has_no_error(tmp_path):
+    curve = sparsity.gamma_curve(Run("t", tmp_path).sweep, "case33bw", [0.8])
+    assert curve.sigma_min.notna().all() and curve.sigma_error.isna().all()

@@ -27,3 +27,8 @@ def test_table3_agrees_with_print_for_the_c_index(name):
     assert ours["c_status"] == ours["vcpi_status"] == "optimal"
     for gain in ("c_loading_gain", "c_sigma_gain"):
         assert ours[gain] == pytest.approx(paper[gain], abs=0.05)
+
+
+def test_a_grid_without_a_load_bus_has_no_gain_from_the_c_index():
+    with pytest.raises(vh.InputError, match="no load bus"):
+        table3_row(vh.load_case("pglib_opf_case3_lmbd"))

@@ -35,6 +35,8 @@ def maximise_c_index_sum(case: CaseSource) -> Result:
     def improve(model: PyomoModel, _: Solution) -> Solution:
         problem = model.problem
         net = problem.net
+        if not net.load_buses.size:
+            raise InputError(f"{net.case.label} has no load bus, and so no C-index")
         index = problem.index
         column_sums = np.sum([index.rows(block).sum(axis=0) for block in index.blocks()], axis=0)
         vm = [model.m.vm[bus] for bus in net.buses.index[net.load_buses]]

@@ -1,5 +1,6 @@
 """Table II and Fig. 4: the SOCP's time and accuracy with dense, sparse and exact rows."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from ..dispatch.solve import solve
 from ..grid.case import Case, CaseSource
 from ..opf.rows import GAMMA
 from ..statuses import RunStatus
-from .gains import largest_threshold, required
+from .gains import VISIBLE_GAIN, largest_threshold, required
 
 Sweep = Callable[..., pd.DataFrame]  # `Run.sweep`
 Variant = dict[str, str | float | None]  # arguments of `relaxation`
@@ -54,7 +55,10 @@ def table2(sweep: Sweep, cases: Sequence[CaseSource], gamma: float = GAMMA) -> p
 
 
 def gamma_curve(sweep: Sweep, case: CaseSource, gammas: Sequence[float]) -> pd.DataFrame:
-    """Fig. 4. The error is |sigma - sigma_dense| / |sigma_plain - sigma_dense|, in percent."""
+    """Fig. 4. The error is |sigma - sigma_dense| / |sigma_plain - sigma_dense|, in percent.
+
+    There is none if the constraint hardly changes sigma, as the ratio would be one of noise.
+    """
     variants: list[Variant] = [{"rows": "dense"}, {"rows": "exact"}, {"threshold": None}]
     # At gamma = 1 the sparse rows are the dense ones.
     variants += [{"rows": "sparse", "gamma": gamma} for gamma in gammas if gamma != 1]
@@ -63,7 +67,8 @@ def gamma_curve(sweep: Sweep, case: CaseSource, gammas: Sequence[float]) -> pd.D
     # Each is the mean of one run, or NaN if there was none.
     dense = runs.sigma_min[runs.rows == "dense"].mean()
     plain = runs.sigma_min[runs.rows == "plain"].mean()
-    return runs.assign(sigma_error=100 * abs((runs.sigma_min - dense) / (plain - dense)))
+    change = plain - dense if 100 * abs(dense / plain - 1) >= VISIBLE_GAIN else math.nan
+    return runs.assign(sigma_error=100 * abs((runs.sigma_min - dense) / change))
 
 
 def _timed_runs(sweep: Sweep, cases: Sequence[CaseSource], variants: list[Variant]) -> pd.DataFrame:
