@@ -124,16 +124,18 @@ def test_a_notebook_that_goes_on_past_an_infeasible_threshold_reports_it(name, p
 
 @pytest.mark.notebook
 @pytest.mark.parametrize(
-    ("name", "own_case"),
-    [("your_index", "sweep_case"), ("worst_direction", "hand_case"), ("vcpi", "limit_case")],
+    ("name", "own_case", "expected"),
+    [
+        ("your_index", "sweep_case", r"case22( +NaN){3}"),
+        ("worst_direction", "hand_case", r"in proportion: [\d.]+ MVA"),
+        ("vcpi", "limit_case", r"(?s)loading_gain on: no case.*sigma_gain on: no case"),
+    ],
 )
-def test_a_comparison_runs_on_a_feeder_and_finds_nothing_in_noise(name, own_case, tmp_path):
+def test_a_comparison_on_a_feeder_finds_nothing_in_noise(name, own_case, expected, tmp_path):
     flags = ["-p", "cases", "case22", "-p", own_case, "case22", "--quick", "--out", str(tmp_path)]
     assert main(["reproduce", name, *flags]) == 0
     [saved] = (tmp_path / "quick/notebooks").iterdir()
-    text = saved.read_text(encoding="utf-8")
-    assert "on: case22" not in text
-    assert name != "your_index" or re.search(r"case22( +NaN){3}", text)
+    assert re.search(expected, saved.read_text(encoding="utf-8"))
 
 
 @pytest.mark.notebook

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import chain, product
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,10 +50,17 @@ def remove_results(chosen: Sequence[Setting], top: Path) -> None:
         folder = folder_of(setting, top)
         for path in list(folder.glob(TABLES)):
             path.unlink()
-        for root in (folder, folder / "quick"):
-            listed = manifest.files_by_notebook(root / manifest.PLACE).values()
-            for name in chain(*listed, [manifest.PLACE]):
-                (root / name).unlink(missing_ok=True)
+        _remove_recorded(folder)
+        _remove_recorded(folder / "quick")
+
+
+def _remove_recorded(folder: Path) -> None:
+    """The files that its manifest lists, and that manifest. A user's own files stay."""
+    record = folder / manifest.PLACE
+    for names in manifest.files_by_notebook(record).values():
+        for name in names:
+            (folder / name).unlink(missing_ok=True)
+    record.unlink(missing_ok=True)
 
 
 def collect(runs: Sequence[tuple[Setting, Execution]], top: Path) -> list[Path]:

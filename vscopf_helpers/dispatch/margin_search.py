@@ -163,7 +163,8 @@ class MarginSearch:
     def _get_past(self, stuck: Scenario) -> bool:
         """Give it up. If it is the intact grid, give up the outage that stands most in its way."""
         assert self._model
-        self.out_of_reach = self._model.is_out_of_reach or self.offsets[stuck].too_high < math.inf
+        has_met_the_models_limit = self.offsets[stuck].too_high < math.inf
+        self.out_of_reach = self._model.is_out_of_reach or has_met_the_models_limit
         outages = [scenario for scenario in self._model.hardest_first() if scenario is not None]
         return self._give_up(outages[0] if stuck is None and outages else stuck)
 

@@ -67,8 +67,10 @@ def gamma_curve(sweep: Sweep, case: CaseSource, gammas: Sequence[float]) -> pd.D
     # Each is the mean of one run, or NaN if there was none.
     dense = runs.sigma_min[runs.rows == "dense"].mean()
     plain = runs.sigma_min[runs.rows == "plain"].mean()
-    change = plain - dense if 100 * abs(dense / plain - 1) >= VISIBLE_GAIN else math.nan
-    return runs.assign(sigma_error=100 * abs((runs.sigma_min - dense) / change))
+    gain = 100 * (dense / plain - 1)
+    if abs(gain) < VISIBLE_GAIN:
+        return runs.assign(sigma_error=math.nan)
+    return runs.assign(sigma_error=100 * abs((runs.sigma_min - dense) / (plain - dense)))
 
 
 def _timed_runs(sweep: Sweep, cases: Sequence[CaseSource], variants: list[Variant]) -> pd.DataFrame:

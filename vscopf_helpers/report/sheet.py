@@ -27,7 +27,8 @@ PANEL_HEIGHTS = [1.1, 2.3, 2.1, 1.6]
 # What the panels have room for.
 MOST_WEAK_BUSES = 8
 MOST_NOTES = 8
-NOTE_WIDTH = 0.85 * PAGE * 72  # points; some lines have wider letters than the mean
+POINTS_PER_INCH = 72
+NOTE_WIDTH = 0.85 * PAGE * POINTS_PER_INCH  # some lines have wider letters than the mean
 NAME_LETTERS = 18
 FEWEST_ROWS = 5  # a shorter table is not stretched to fill its panel
 
@@ -136,7 +137,8 @@ def _wrapped(note: str) -> str:
     """In lines that fit the page, in the style's font."""
     line = " ".join(note.split())
     width, _, _ = TextToPath().get_text_width_height_descent(line, FontProperties(), ismath=False)
-    return textwrap.fill(line, int(len(line) * NOTE_WIDTH / width), subsequent_indent="   ")
+    letter_width = width / len(line)
+    return textwrap.fill(line, int(NOTE_WIDTH / letter_width), subsequent_indent="   ")
 
 
 def _draw_table(ax: Axes, frame: pd.DataFrame, title: str) -> None:

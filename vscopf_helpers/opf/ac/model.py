@@ -58,15 +58,13 @@ class AcModel(ABC):
         """Aim at the cheapest dispatch, with no surplus."""
         self.aim(cost_weight=1, surplus_weight=0, least_surplus=0, most_surplus=0)
 
-    def maximise_surplus(
-        self, cost_weight: float, least_surplus: float = -np.inf, most_surplus: float = np.inf
-    ) -> None:
+    def maximise_surplus(self, cost_weight: float) -> None:
         """Aim at the largest surplus. A little cost keeps the objective from being flat."""
         self.aim(
             cost_weight=cost_weight,
             surplus_weight=self.problem.demand,
-            least_surplus=least_surplus,
-            most_surplus=most_surplus,
+            least_surplus=-np.inf,
+            most_surplus=np.inf,
         )
 
     def aim(
